@@ -20,8 +20,8 @@ $(VENV)/.developed: $(VENV)/.installed
 install: $(VENV)/.installed ## Install mrtpower into .venv
 
 demo: install ## Size HeartSteps, then simulate a trial and analyse it
-	$(BIN)/mrtpower size examples/heartsteps.toml
-	$(BIN)/mrtpower simulate examples/heartsteps.toml -o $(VENV)/simulated-trial.csv
+	$(BIN)/mrtpower plan examples/heartsteps.toml
+	$(BIN)/mrtpower simulate examples/heartsteps.toml -n 44 -o $(VENV)/simulated-trial.csv
 	$(BIN)/mrtpower fit $(VENV)/simulated-trial.csv --availability available --moderators '~ day + I(day^2)'
 
 app: install ## Open the calculator in the browser

@@ -10,6 +10,7 @@ import mrtpower as mrt
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.design.plan import with_effect
 from mrtpower.design.scenario import scaled_effect
+from mrtpower.design.truth import without_feedback
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,21 +143,87 @@ def clusters(rng: np.random.Generator) -> tuple[dict, dict]:
     return fields, losses(rng) | pick(rng, {}, {"cluster_sd": rng.uniform(0.03, 0.15)})
 
 
-def draw(kind: Callable, rng: np.random.Generator) -> Case:
+def heavy_tails(rng: np.random.Generator) -> tuple[dict, dict]:
+    return one_treatment(rng), losses(rng) | {"errors": {"df": pick(rng, 3, 4, 6, 10)}}
+
+
+def feedback(rng: np.random.Generator) -> tuple[dict, dict]:
+    response = pick(
+        rng,
+        {"eta": rng.uniform(-0.1, 0)},
+        {"gamma2": rng.uniform(-0.3, 0)},
+        {"eta1": -0.1, "eta2": -0.1, "gamma1": rng.uniform(-0.3, 0)},
+    )
+    return one_treatment(rng) | {"availability": rng.uniform(0.4, 0.7)}, losses(rng) | response
+
+
+def thompson(rng: np.random.Generator) -> tuple[dict, dict]:
+    fields, truth = adaptive(rng)
+    return fields, truth | {"learner": "thompson"}
+
+
+def weekly_mean(rng: np.random.Generator) -> tuple[dict, dict]:
+    """The controls miss a weekend's rise in the mean, or in the base rate."""
+    fields, truth = pick(rng, continuous, binary, count)(rng)
+    rate = fields.get("base_rate")
+    if rate is None:
+        return fields, truth | {"mean": mrt.Weekly(0, rng.uniform(0.2, 1.5))}
+    return fields, truth | {"mean": mrt.Weekly(rate / rng.uniform(1.05, 3), rate)}
+
+
+def added_controls(rng: np.random.Generator) -> tuple[dict, dict]:
+    """The analysis has more controls than the plan states."""
+    fields, truth = pick(rng, continuous, clusters, binary)(rng)
+    return fields | {"control_terms": 1, "effect_terms": pick(rng, 2, 3)}, truth
+
+
+def uneven(rng: np.random.Generator) -> tuple[dict, dict]:
+    """Availability, the probability and the SD all move, and the effect is not as planned."""
+    fields = one_treatment(rng)
+    fields["availability"] = mrt.Linear(rng.uniform(0.4, 0.8), 0.5)
+    fields["prob"] = mrt.Weekly(rng.uniform(0.2, 0.6), rng.uniform(0.2, 0.6))
+    fields["effect"] = mrt.Ramp(0, 0.01, fields["days"] // 2, rng.uniform(0, 1))
+    return fields | {"control_terms": 3}, losses(rng) | {"sd": mrt.Weekly(0.8, rng.uniform(1, 1.6))}
+
+
+def ratio_groups(rng: np.random.Generator) -> tuple[dict, dict]:
+    """A binary outcome or a count, with states, clusters, late arms or adaptive probabilities."""
+    fields, _ = pick(rng, states, clusters, late_arms, adaptive)(rng)
+    outcome = pick(
+        rng,
+        {"outcome_type": "binary", "base_rate": rng.uniform(0.1, 0.45)},
+        {
+            "outcome_type": "count",
+            "base_rate": rng.uniform(0.5, 5),
+            "dispersion": rng.uniform(0, 1),
+        },
+    )
+    return fields | outcome, losses(rng)
+
+
+KINDS = (
+    *(continuous, average, uneven, added_controls, exponential, heavy_tails, weekly_mean, feedback),
+    *(adaptive, thompson, states, subgroups, late_arms, clusters),
+    *(binary, binary_arms, icc, count, rate_cv, ratio_groups),
+)
+
+
+def draw(kind: Callable, rng: np.random.Generator, most_units: int = 70) -> Case:
     """The effect is scaled to give 65% to 90% power by the standard formula.
 
     A draw is made again only if no possible effect does that, which is known before simulating.
     """
     while True:
         fields, departures = kind(rng)
-        n = round(math.exp(rng.uniform(math.log(12), math.log(70))))
+        n = round(math.exp(rng.uniform(math.log(12), math.log(most_units))))
         n *= fields.get("cluster_size", 1)
         try:
             with collect_warnings():
                 design, truth = mrt.Design(**fields), mrt.Truth(**departures)
                 if design.base_rate and rng.random() < 0.25:
                     design = with_effect(design, scaled_effect(design, truth, -1))
-                found = mrt.detectable_effect(design, n, rng.uniform(0.65, 0.9), truth=truth)
+                target, known = rng.uniform(0.65, 0.9), without_feedback(truth)
+                found = mrt.detectable_effect(design, n, target, truth=known)
                 return Case(with_effect(design, found.effect), truth if departures else None, n)
         except mrt.InputError:
             continue

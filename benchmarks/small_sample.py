@@ -9,8 +9,8 @@ import mrtpower as mrt
 from benchmarks import fresh_designs
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.sizing.correction import Correction
-from mrtpower.sizing.notes import inexact_notes
 from mrtpower.sizing.power_curve import PowerCurve
+from mrtpower.sizing.roughness import BY_TWO_POINTS, roughness
 
 HEADER = "| Designs | How many | Standard formula: mean, range | Corrected: mean, range |"
 TRIALS = 40_000
@@ -39,7 +39,7 @@ def compare(kind: Callable, count: int, seed: int) -> np.ndarray:
             )
         unskewed = PowerCurve(case.design, curve.per_person, Correction(*curve.correction[:2]))
         errors = [100 * (c.at(case.n) - simulated.power) for c in (curve.standard, curve, unskewed)]
-        rows.append([case.n, bool(inexact_notes(curve, case.truth, case.n)), *errors])
+        rows.append([case.n, bool(roughness(curve, case.truth, case.n, BY_TWO_POINTS)), *errors])
     return np.array(rows)
 
 

@@ -15,11 +15,7 @@ from mrtpower.design.truth import Truth
 
 if _TYPE_CHECKING:
     from mrtpower.app.launch import run_app
-    from mrtpower.display.curve_plot import plot_effect_curve
-    from mrtpower.display.plots import plot_curves, plot_fit, plot_stress
-    from mrtpower.display.report import report
-    from mrtpower.display.size_plots import plot_power, plot_precision
-    from mrtpower.display.sweep_plot import plot_sweep
+    from mrtpower.documents.calibrated_report import report
     from mrtpower.estimation.distal import fit_distal
     from mrtpower.estimation.effect_curve import effect_curve
     from mrtpower.estimation.fit import fit
@@ -28,21 +24,26 @@ if _TYPE_CHECKING:
     from mrtpower.paper.reproduce import reproduce
     from mrtpower.planning.calibrate import calibrate
     from mrtpower.planning.days import fewest_days
+    from mrtpower.planning.detectable import detectable_effect
+    from mrtpower.planning.driver import plan
     from mrtpower.planning.expected import expected_power
     from mrtpower.planning.pilot import from_pilot
+    from mrtpower.planning.precision import precision_size
+    from mrtpower.planning.size import power, sample_size
     from mrtpower.planning.stress import stress_test
+    from mrtpower.plots.curve_plot import plot_effect_curve
+    from mrtpower.plots.plots import plot_curves, plot_fit, plot_stress
+    from mrtpower.plots.size_plots import plot_plan, plot_power, plot_precision
+    from mrtpower.plots.sweep_plot import plot_sweep
     from mrtpower.simulation.backend import Backend
     from mrtpower.simulation.power import simulate_power
     from mrtpower.simulation.trial import simulate_trial
-    from mrtpower.sizing.detectable import detectable_effect
-    from mrtpower.sizing.precision import precision_size
-    from mrtpower.sizing.size import power, sample_size
     from mrtpower.sweeps.sweep import sweep
 
 _HOMES = {
     "Backend": "simulation.backend",
     "calibrate": "planning.calibrate",
-    "detectable_effect": "sizing.detectable",
+    "detectable_effect": "planning.detectable",
     "effect_curve": "estimation.effect_curve",
     "expected_power": "planning.expected",
     "fewest_days": "planning.days",
@@ -50,20 +51,22 @@ _HOMES = {
     "fit_distal": "estimation.distal",
     "fit_mediation": "estimation.mediation",
     "from_pilot": "planning.pilot",
-    "plot_curves": "display.plots",
-    "plot_effect_curve": "display.curve_plot",
-    "plot_fit": "display.plots",
-    "plot_power": "display.size_plots",
-    "plot_stress": "display.plots",
-    "plot_sweep": "display.sweep_plot",
-    "power": "sizing.size",
-    "precision_size": "sizing.precision",
-    "plot_precision": "display.size_plots",
+    "plot_curves": "plots.plots",
+    "plot_effect_curve": "plots.curve_plot",
+    "plan": "planning.driver",
+    "plot_plan": "plots.size_plots",
+    "plot_fit": "plots.plots",
+    "plot_power": "plots.size_plots",
+    "plot_stress": "plots.plots",
+    "plot_sweep": "plots.sweep_plot",
+    "power": "planning.size",
+    "precision_size": "planning.precision",
+    "plot_precision": "plots.size_plots",
     "read_curve": "files.curve_file",
-    "report": "display.report",
+    "report": "documents.calibrated_report",
     "reproduce": "paper.reproduce",
     "run_app": "app.launch",
-    "sample_size": "sizing.size",
+    "sample_size": "planning.size",
     "simulate_power": "simulation.power",
     "simulate_trial": "simulation.trial",
     "stress_test": "planning.stress",
@@ -90,9 +93,11 @@ __all__ = [
     "fit_distal",
     "fit_mediation",
     "from_pilot",
+    "plan",
     "plot_curves",
     "plot_effect_curve",
     "plot_fit",
+    "plot_plan",
     "plot_power",
     "plot_precision",
     "plot_stress",

@@ -19,6 +19,7 @@ from mrtpower.cli.main import app
 from mrtpower.files.study import read_study
 
 STORED = TESTS / "stored" / "1"
+ADDED_SINCE = ["small_sample_power", "stream", "notes"]
 
 
 def stored_json(name):
@@ -29,7 +30,7 @@ def test_a_study_gives_the_sweep_that_it_gave(tmp_path):
     shutil.copytree(STORED / "store", tmp_path / "store")
     found = cli_json("sweep", STORED / "study.toml", "--store", tmp_path / "store")
     cells, stored = pd.DataFrame(found["cells"]), pd.DataFrame(stored_json("sweep")["cells"])
-    pd.testing.assert_frame_equal(cells.drop(columns=["small_sample_power", "stream"]), stored)
+    pd.testing.assert_frame_equal(cells.drop(columns=ADDED_SINCE), stored)
 
 
 def test_old_and_new_trials_never_mix_within_a_cell(tmp_path):
@@ -57,7 +58,7 @@ def test_a_store_is_reused_whole(tmp_path):
     dataset = mrt.sweep(study.design(), study.over, **arguments, **study.settings)
     assert backend.replicates == 0
     xr.testing.assert_allclose(
-        dataset.drop_vars(["reason", "small_sample_power", "stream"]),
+        dataset.drop_vars(["reason", *ADDED_SINCE]),
         xr.load_dataset(STORED / "sweep.nc").drop_vars("reason"),
     )
 
@@ -74,6 +75,18 @@ def test_a_result_holds_what_makes_it_again():
     again = mrt.sample_size(mrt.Design(**result["design"]), truth=mrt.Truth(**result["truth"]))
     assert (again.n, again.power) == (result["n"], pytest.approx(result["power"]))
     assert set(result) - set(again.to_dict()) == {"warnings"}
+
+
+def test_a_saved_plan_gives_its_number_again():
+    stored, again = stored_json("plan"), cli_json("plan", STORED / "plan.toml")
+    assert set(stored) <= set(again)
+    assert (again["days"], again["power"]) == (stored["days"], pytest.approx(stored["power"]))
+
+
+@pytest.mark.outside
+def test_a_saved_r_plan_carries_on(rscript, tmp_path):
+    rscript('mrt_report(readRDS(commandArgs(TRUE)), "plan.html")', STORED / "plan.rds")
+    assert f"{stored_json('plan')['days']} days" in (tmp_path / "plan.html").read_text()
 
 
 @pytest.mark.outside

@@ -12,7 +12,7 @@ import dask.config
 from distributed import Client
 
 from mrtpower import InputError
-from mrtpower.bridge import check_threads, shown
+from mrtpower.bridge import check_threads
 from mrtpower_dask._local import LocalWorkers
 from mrtpower_dask._run import UNKNOWN_CORES, Run
 
@@ -37,14 +37,18 @@ class DaskBackend:
     def __init__(self, cluster: Any = None, *, workers: int | None = None) -> None:
         if cluster is not None and workers is not None:
             raise InputError(
-                f"workers is {shown(workers)}, but an existing cluster has its own. Give only one."
+                "`workers` is {workers!v}, but an existing cluster has its own. Give only one.",
+                code="both_given",
+                workers=workers,
             )
         if not isinstance(cluster, str | Client | None) and not hasattr(
             cluster, "scheduler_address"
         ):
             raise InputError(
-                f"cluster is {shown(cluster)}. Give an address such as 'tcp://host:8786' or a "
-                "Client, or give workers= for a local cluster."
+                "`cluster` is {cluster!v}. Give an address such as 'tcp://host:8786' or a Client, "
+                "or give workers= for a local cluster.",
+                code="not_a_cluster",
+                cluster=cluster,
             )
         self._cluster, self._workers = cluster, check_threads(workers, "workers")
         self._held, self._connection = ExitStack(), list[tuple[Client, LocalWorkers | None]]()
@@ -108,7 +112,11 @@ def _connect(address: Any) -> Client:
         result = TimeoutError("something else answers there")
     if isinstance(result, Exception):
         raise InputError(
-            f"The Dask scheduler at {shown(address)} cannot be reached ({result}). Check the "
-            "address and its port, and that the scheduler is running."
+            "The Dask scheduler at {address!v} cannot be reached ({result}). Check the address and "
+            "its port, and that the scheduler is running.",
+            code="scheduler_unreachable",
+            field="backend",
+            address=address,
+            result=result,
         )
     return result

@@ -75,7 +75,12 @@ class LocalWorkers:
         self._restarts_left -= len(dead) * any_joined
         if self._restarts_left < 0 or (len(dead) == len(self._processes) and not any_joined):
             last_words = self._log.read_text(errors="replace").strip()[-600:]
-            raise InputError(f"The local Dask workers keep stopping. Their log ends:\n{last_words}")
+            raise InputError(
+                "The local Dask workers keep stopping. Their log ends:\n{last_words}",
+                code="workers_stop",
+                field="backend",
+                last_words=last_words,
+            )
         for i in dead if any_joined else ():
             self._processes[i] = self._start()
 

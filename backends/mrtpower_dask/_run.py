@@ -146,7 +146,11 @@ class Run:
             self.check_connected()
             if task.attempt == _ATTEMPTS:
                 raise InputError(
-                    f"A task was lost {task.attempt} times ({error}). Give the workers more memory."
+                    "A task was lost {attempt} times ({cause}). Give the workers more memory.",
+                    code="task_lost",
+                    field="backend",
+                    attempt=task.attempt,
+                    cause=error,
                 ) from None
             self.again.append(_Task(task.payload, task.attempt + 1))
             return
@@ -154,9 +158,13 @@ class Run:
         if lacking:
             file = f"{lacking.partition('.')[0]}.py"
             raise InputError(
-                f"A worker cannot import {lacking!r}, which your function needs. Install it on "
-                f"every worker; or send it with client.upload_file({file!r}), and give "
-                "DaskBackend(client)."
+                "A worker cannot import {lacking!r}, which your function needs. Install it on "
+                "every worker; or send it with client.upload_file({file!r}), and give "
+                "DaskBackend(client).",
+                code="worker_lacks_module",
+                field="backend",
+                lacking=lacking,
+                file=file,
             )
         yield result
 
@@ -171,14 +179,21 @@ class Run:
         if error or self.client.status != "running":
             raise InputError(
                 "The Dask scheduler can no longer be reached. Start it again and rerun; with "
-                "store=, finished work is reused."
+                "store=, finished work is reused.",
+                code="scheduler_unreachable",
+                field="backend",
             ) from error
 
     def check_versions(self, worker: str, found: str) -> None:
         if found != self.versions:
             raise InputError(
-                f"{worker} has {found}, but this process has {self.versions}. "
-                "Install the same version of mrtpower, and of Python, on every worker."
+                "{worker} has {found}, but this process has {versions}. Install the same version "
+                "of mrtpower, and of Python, on every worker.",
+                code="worker_version",
+                field="backend",
+                worker=worker,
+                found=found,
+                versions=self.versions,
             )
 
     def say_once(self, topic: str, message: str) -> None:
@@ -247,8 +262,11 @@ class Run:
         others = self.threads.keys() - self.silent
         if self.silent and not others and min(waits.values()) > _GIVE_UP_SECONDS:
             raise InputError(
-                f"No worker answers, such as that at {min(self.silent)}. Check that the scheduler "
-                "can open connections to the addresses that the workers give."
+                "No worker answers, such as that at {silent}. Check that the scheduler can open "
+                "connections to the addresses that the workers give.",
+                code="silent_workers",
+                field="backend",
+                silent=min(self.silent),
             )
         if self.silent and others:
             first = min(self.silent)

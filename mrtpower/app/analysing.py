@@ -9,9 +9,9 @@ from mrtpower import InputError
 from mrtpower.app import limits, views
 from mrtpower.app.data_questions import READING, Columns, data_arguments, data_form
 from mrtpower.app.jobs import Upload
+from mrtpower.app.labels import Labels
 from mrtpower.app.planning import Planning
 from mrtpower.app.plans import SETTINGS
-from mrtpower.app.rewording import in_the_pages_words
 from mrtpower.app.visit import Visit, message_of, upload_of
 
 _TYPING_SECONDS = 0.3
@@ -33,7 +33,7 @@ class Analysing:
         self.upload: Upload | None = None
         self.read: tuple[dict[str, str], Columns] | None = None
         self.estimated: dict[str, str] | None = None
-        self.refusal = ""
+        self.refusal: str = ""
 
     def _uploaded(self, event: Mapping[str, Any]) -> None:
         """An event with no file removes the last one. The page then sends its form."""
@@ -76,19 +76,21 @@ class Analysing:
             purpose, arguments = data_arguments(form)
             if purpose == "planned":
                 of |= self.planning.of
-                if (plan := (await asyncio.shield(self.planning.worked)).plan) is None:
-                    raise InputError("Mend the plan first.")
+                if (plan := await self.planning.trial()) is None:
+                    raise InputError("Mend the plan first.", code="plan_unmended", field="form")
                 arguments["design"] = plan.design
             task = "pilot" if purpose == "pilot" else "fit"
             result = await visit.jobs.run(task, arguments, upload=upload)
         except Exception as error:
-            key, message = form.blamed(said := message_of(error)), in_the_pages_words(said, form)
+            labels, note = Labels(form), message_of(error)
+            key, message = labels.blamed(note), note.worded(labels)
             await visit.blame(of, "data", key, message)
             await visit.show(of, fitted=views.problem(message))
         else:
             self.estimated = result.get("answers")
             await visit.show(
-                of, fitted=views.pilot(result) if self.estimated else views.fit(result)
+                of,
+                fitted=views.pilot(result, Labels(form)) if self.estimated else views.fit(result),
             )
 
     async def _adopt(self) -> None:

@@ -41,6 +41,7 @@ def ask_curve(
 
     One that `is_log` is first offered as a ratio, since that is what people would type.
     """
+    form.curves[key] = label
     shapes = _LOG_SHAPES if is_log else SHAPES
     first_shape = "quadratic" if is_main else next(iter(shapes))
     shape = form.text(f"{key}.shape", first_shape, shapes)

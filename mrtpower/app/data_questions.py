@@ -6,7 +6,6 @@ from typing import Any
 
 from mrtpower import InputError
 from mrtpower.app.form import Form
-from mrtpower.bridge import shown
 from mrtpower.bridge.calculator import outcome_choices, outcome_named
 
 # Each column, with its values if it has only a few.
@@ -145,5 +144,10 @@ def data_arguments(form: Form) -> tuple[str, dict[str, Any]]:
 
 def _quoted(name: str) -> str:
     if "`" in name:
-        raise InputError(f"The column {shown(name)} has a backtick in its name. Rename it.")
+        raise InputError(
+            "The column {name!v} has a backtick in its name. Rename it.",
+            code="backtick_in_name",
+            field="form",
+            name=name,
+        )
     return f"`{name}`"

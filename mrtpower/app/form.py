@@ -47,6 +47,7 @@ class Form:
         self._given, self._whole = given, whole
         self.sections: list[Section] = []
         self.texts: dict[str, str] = {}
+        self.curves: dict[str, str] = {}  # What each is called as a whole, by key
 
     @property
     def questions(self) -> list[Question]:
@@ -83,24 +84,10 @@ class Form:
             if (text := self.texts[question.key]).strip():
                 found[question.key] = _READERS[question.kind](_plain(question.key, text))
             elif question.required:
-                raise InputError(f"{question.key} is missing. Fill it in.")
+                raise InputError(
+                    "`{field}` is missing. Fill it in.", code="blank", field=question.key
+                )
         return found
-
-    def blamed(self, message: str, names: Mapping[str, str] | None = None) -> str | None:
-        """The key of the field that an error names first. `names` has any that it knows better."""
-        mentions = []
-        for order, question in enumerate(self.questions):
-            name = (names or {}).get(question.key, question.key)
-            part = question.key.rpartition(".")[2]
-            said = re.search(rf"\b{re.escape(part)}\b", message)
-            is_number = question.kind not in ("choice", "text")
-            fitness = not is_number, said.start() if said else len(message), order
-            while name:
-                for spelling in (name, name.removeprefix("truth.")):
-                    if at := re.search(rf"(?<![\w.]){re.escape(spelling)}(?!\w)", message):
-                        mentions.append((at.start(), -len(spelling), *fitness, question.key))
-                name = name.rpartition(".")[0]
-        return min(mentions)[-1] if mentions else None
 
 
 def _plain(key: str, text: str) -> str:

@@ -7,7 +7,6 @@ from mrtpower.app.form import Form, Question, Section
 # Folded answers that are these need not be brought to light.
 _USUAL = {
     "alpha": "0.05",
-    "replicates": "20000",
     "seed": "1",
     "adaptive.numerator_prob.mean": "0.5",
 }

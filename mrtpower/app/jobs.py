@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import mrtpower
 from mrtpower import InputError
 from mrtpower.app import limits
-from mrtpower.bridge import ONE_THREAD
+from mrtpower.bridge import ONE_THREAD, restored
 
 Progress = Callable[[str, float], Awaitable[None]]
 _LONGEST_REPLY = 2**26
@@ -40,7 +40,12 @@ class Jobs:
     ) -> Any:
         """Call a function of `tasks`. An upload, its first argument, is on disk only meanwhile."""
         if self.running >= limits.JOBS:
-            raise InputError(f"The server is busy with {limits.JOBS} tasks. Try again in a moment.")
+            raise InputError(
+                "The server is busy with {jobs} tasks. Try again in a moment.",
+                code="server_busy",
+                field="form",
+                jobs=limits.JOBS,
+            )
         self.running += 1
         try:
             with tempfile.TemporaryDirectory(prefix="mrtpower-app-") as folder:
@@ -51,8 +56,11 @@ class Jobs:
                     return await _in_a_process(pickle.dumps((task, arguments)), folder, tell)
         except TimeoutError:
             raise InputError(
-                f"This passed the calculator's limit of {limits.JOB_SECONDS} seconds. Ask for "
-                "less, or use mrtpower from Python or R."
+                "This passed the calculator's limit of {seconds} seconds. Ask for less, or use "
+                "mrtpower from Python or R.",
+                code="job_too_long",
+                field="form",
+                seconds=limits.JOB_SECONDS,
             ) from None
         finally:
             self.running -= 1
@@ -76,14 +84,16 @@ async def _in_a_process(request: bytes, folder: str, tell: Progress | None) -> A
         async for line in process.stdout:
             kind, content = json.loads(line)
             if kind == "error":
-                raise InputError(content)
+                raise InputError(restored(content))
             if kind == "result":
                 return content
             if tell:
                 await tell(*content)
         raise InputError(
             "The work stopped unexpectedly: a file may be damaged, or too large for the "
-            "calculator. Try mrtpower from Python or R."
+            "calculator. Try mrtpower from Python or R.",
+            code="job_stopped",
+            field="form",
         )
     finally:
         with suppress(ProcessLookupError):

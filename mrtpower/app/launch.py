@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 
 from mrtpower import InputError
-from mrtpower.bridge import shown
 from mrtpower.bridge.calculator import whole
 
 _USUAL_PORT, _LAST_PORT = 8765, 65535
@@ -28,24 +27,37 @@ def run_app(
     """
     if find_spec("shiny") is None:
         raise InputError(
-            "The calculator needs the extra 'app'. In the folder of your clone, run: "
-            "pip install '.[app]'"
+            "The calculator needs the extra 'app'. In the folder of your clone, run: pip install "
+            "'.[app]'",
+            code="missing_extra",
+            field="form",
         )
     if port is not None and whole("port", port, 0) > _LAST_PORT:
-        raise InputError(f"port is {shown(port)}. Give one up to {_LAST_PORT}.")
+        raise InputError(
+            "`port` is {port!v}. Give one up to {last_port}.",
+            code="bad_port",
+            port=port,
+            last_port=_LAST_PORT,
+        )
     from mrtpower.app.serving import serve
 
     names = [allow_host] if isinstance(allow_host, str) else list(allow_host)
     for name in names:
         if not isinstance(name, str) or "/" in name or name.count(":") == 1:
-            raise InputError(f"allow_host is {shown(name)}. Give a name alone, with no port.")
+            raise InputError(
+                "`allow_host` is {name!v}. Give a name alone, with no port.",
+                code="bad_host_name",
+                name=name,
+            )
     with _listen(host, port) as listener:
         serve(listener, [host, *names], browser)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
     if not isinstance(host, str) or not host:
-        raise InputError(f"host is {shown(host)}. Give an address, such as 127.0.0.1.")
+        raise InputError(
+            "`host` is {host!v}. Give an address, such as 127.0.0.1.", code="bad_host", host=host
+        )
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     for each in (_USUAL_PORT, 0) if port is None else (int(port),):
         try:
@@ -53,6 +65,10 @@ def _listen(host: str, port: int | None) -> socket.socket:
         except OSError as error:
             reason = error.strerror
     raise InputError(
-        f"host is {shown(host)} and port is {each}, where the calculator cannot listen ({reason}). "
-        "Choose another."
+        "`host` is {host!v} and `port` is {each}, where the calculator cannot listen ({reason}). "
+        "Choose another.",
+        code="cannot_listen",
+        host=host,
+        each=each,
+        reason=reason,
     )

@@ -1,6 +1,6 @@
 """What one visitor may ask of the server. The manual lists these."""
 
-from mrtpower import InputError
+from mrtpower.bridge import check_limit
 
 UPLOAD_BYTES = 25 * 2**20
 STUDY_BYTES = 2**20
@@ -18,10 +18,6 @@ JOB_BYTES = 4 * 2**30
 VISITORS = 100
 
 
-def check(what: str, size: int, limit: int, fix: str) -> None:
-    if size > limit:
-        amount = f"{size:,}" if size < 10**18 else "too large"
-        raise InputError(
-            f"{what} is {amount}, past the calculator's limit of {limit:,}. {fix}, or use mrtpower "
-            "from Python or R."
-        )
+def check(what: str, size: int, limit: int, fix: str, /, **values: object) -> None:
+    fix += ", or use mrtpower from Python or R."
+    check_limit(what, size, limit, fix, whose="the calculator's", **values)

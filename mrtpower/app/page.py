@@ -73,14 +73,17 @@ def _questions() -> Tag:
 
 def _results() -> Tag:
     return tags.div(
-        tags.section(_panel("notes"), _panel("plots"), aria_label="The plan in pictures"),
+        tags.section(
+            _panel("notes", tabindex="-1"), _panel("plots"), aria_label="The plan in pictures"
+        ),
         _section(
             "wrong",
             _panel("stress"),
             _job(
                 "check",
                 "Check by simulation",
-                "Run this trial thousands of times, and count how often it finds the effect.",
+                "Find the answer by running this trial thousands of times. It replaces the "
+                "formula's.",
             ),
         ),
         _section(
@@ -93,7 +96,7 @@ def _results() -> Tag:
             _job(
                 "report",
                 "Download the report",
-                "One page with the plots and the assumptions. Its number comes from simulation.",
+                "One page with the plots and the assumptions. It gives the answer above.",
             ),
         ),
         _section(

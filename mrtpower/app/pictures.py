@@ -10,8 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import mrtpower as mrt
-from mrtpower.app.answers import Answer
-from mrtpower.app.plans import Plan
+from mrtpower.bridge.calculator import Plan
 
 
 def _axes(width: float, height: float, left: float, top: float, bottom: float = 0.5) -> Any:
@@ -30,36 +29,9 @@ def image(figure: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def power_picture(plan: Plan, answer: Answer, is_narrow: bool) -> str:
-    below = 0.85 if answer.truth else 0.45  # On a phone the legend would hide the curves.
-    axes = (
-        _axes(4.7, 3.4 + below, 0.85, 0.3, 0.5 + below) if is_narrow else _axes(8.4, 3.5, 0.85, 0.3)
-    )
-    _draw_power(axes, plan, answer)
-    if is_narrow:
-        axes.get_legend().set_loc("lower center")
-        axes.get_legend().set_bbox_to_anchor((0.5, 0), axes.figure.transFigure)
-    return image(axes.figure)
-
-
-def _draw_power(axes: Any, plan: Plan, answer: Answer) -> None:
-    design = answer.design
-    if plan.goal == "precision":
-        mrt.plot_precision(
-            design, **plan.stated("half_width", "assurance"), truth=answer.truth, ax=axes
-        )
-        axes.set_title("More people give a narrower interval", size="medium")
-        return
-    asked = {"power": plan.settings["power"], "truth": answer.truth, "ax": axes}
-    sizes: Any = mrt.plot_power(design, **asked).lines[0].get_xdata()
-    if answer.n > sizes[-1]:
-        axes.clear()
-        unit = design.cluster_size or 1
-        step = unit * (1 + answer.n // unit // 200)
-        mrt.plot_power(design, [*range(int(sizes[0]), answer.n, step), answer.n], **asked)
-    reached = mrt.power(design, answer.n, truth=answer.truth, small_sample=True)
-    axes.plot(answer.n, reached, "o", color="black", clip_on=False)
-    axes.set_title("More people, more power. The dot is your plan", size="medium")
+def plan_picture(plan: Plan, is_narrow: bool) -> str:
+    axes = _axes(4.7, 3.4, 0.85, 0.3) if is_narrow else _axes(8.4, 3.5, 0.85, 0.3)
+    return image(mrt.plot_plan(plan, ax=axes).figure)
 
 
 def curve_pictures(design: mrt.Design, truth: mrt.Truth | None) -> dict[str, str]:

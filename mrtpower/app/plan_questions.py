@@ -40,7 +40,12 @@ _ERRORS = {
 _IN_ITS_UNITS = r"(^|\.)(base_rate|relative_risk|effect|effect_sd|cluster_sd|half_width)(\.|$)"
 _RATIOS = "A ratio of 1.15 is 15% more with a prompt; its natural logarithm is 0.14."
 _SHARE = (0.05, 0.95, 0.05)
-REPLICATES, SEED, POWER = 20_000, 1, 0.8
+_METHODS = {
+    "auto": "By formula, or simulate if that is rough",
+    "formula": "By formula, even if rough",
+    "simulation": "Always simulate",
+}
+SEED, POWER = 1, 0.8
 
 
 def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
@@ -67,9 +72,14 @@ def _goal(form: Form) -> str:
         )
         help = "The share of trials that should meet it, such as 0.8. Blank is about half."
         form.ask("assurance", "Assurance", help)
+        help = "If that is settled, to find their margin of error."
+        form.ask("n_for_precision", "Number of people", help, rare=True)
     elif goal != "people":
         help = "Those you can enrol. Many trials have 30 to 300."
         form.ask("n", "Number of people", help, "44", slider=(10, 300, 1), required=True)
+    if goal == "days":
+        help = f"Blank is {limits.SEARCHED_DAYS}."
+        form.ask("max_days", "Longest trial to consider", help, rare=True)
     return goal
 
 
@@ -77,7 +87,7 @@ def _length(form: Form, goal: str) -> None:
     form.begin("How long is the trial?")
     help = "For each person. Two to twelve weeks is usual."
     if goal == "days":
-        help = "The length for which you describe the curves below."
+        help = "The length that your assumptions describe. A longer trial holds their last values."
     form.ask("days", "Days", help, "42", slider=(7, 180, 1), required=True)
     form.begin("How often could a prompt be sent?")
     help = "How often the app decides. One to five is usual."
@@ -152,6 +162,8 @@ def _availability(form: Form, groups: dict[str, str]) -> None:
         ask_curve(form, f"{key}.availability", f"{called}: availability", "If it has its own.")
     help = "The share who leave before the end, such as 0.2. Blank is none."
     form.ask("truth.dropout", "Dropout", help)
+    help = "Blank is the last day. People go on leaving at that rate."
+    form.ask("truth.dropout_day", "Day by which dropout is reached", help, rare=True)
 
 
 def _ask_declared(form: Form, key: str, label: str, **more: Any) -> None:
@@ -303,7 +315,8 @@ def _departures(form: Form, groups: dict[str, str]) -> None:
 def _simulation(form: Form) -> None:
     form.begin("", "The simulation and the report")
     form.ask("title", "Title", "For the report and the study file.", kind="text", rare=True)
-    help = f"From 100 to {limits.REPLICATES:,}. More is surer and slower."
-    form.ask("replicates", "Simulated trials", help, str(REPLICATES), rare=True, required=True)
+    form.ask("method", "Method", "How the answer is found.", choices=_METHODS, rare=True)
+    help = f"From 100 to {limits.REPLICATES:,}. Blank is as many as it takes to be sure."
+    form.ask("replicates", "Simulated trials", help, rare=True)
     help = "The same seed gives the same simulation."
     form.ask("seed", "Seed", help, str(SEED), rare=True, required=True)

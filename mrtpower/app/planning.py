@@ -1,4 +1,4 @@
-"""The plan's side of a visit: the answer, its pictures, the check and what is taken away."""
+"""The plan's side of a visit: it shows one `Plan`, and gets that by simulation where it must."""
 
 import asyncio
 from collections.abc import Callable, Mapping
@@ -11,56 +11,51 @@ from htmltools import TagChild
 
 import mrtpower as mrt
 from mrtpower.app import limits, pictures, views
-from mrtpower.app.answers import Answer, answer
 from mrtpower.app.form import Form
+from mrtpower.app.labels import Labels
 from mrtpower.app.plan_questions import plan_form
-from mrtpower.app.plans import Plan, field_names, plan_of
-from mrtpower.app.rewording import in_the_pages_words
+from mrtpower.app.plans import answers_for, labels_of, question_of
 from mrtpower.app.studies import starting_points
-from mrtpower.app.takeaways import paragraph
 from mrtpower.app.visit import Revisions, Visit, message_of, upload_of
-from mrtpower.bridge import collect_warnings
-from mrtpower.bridge.calculator import has_feedback
+from mrtpower.bridge import Note, collect_warnings
+from mrtpower.bridge.calculator import Draft, Plan, PlanningQuestion, drafted, stress_of
+from mrtpower.bridge.plans import plan_from
 
 _PAINTER = ThreadPoolExecutor(1)  # Matplotlib is not safe in several threads.
 _SETTLE_SECONDS = 0.25
-_IMPLAUSIBLY_MANY = 10_000
+_USUAL_REPLICATES = 40_000
+_UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
 
 
 @dataclass(frozen=True)
 class Worked:
-    """A plan with feedback has no `answer`, but can be simulated."""
+    """The form's question and what the formula says of it; or else an error."""
 
-    plan: Plan | None = None
-    answer: Answer | None = None
-    notes: tuple[str, ...] = ()
-    error: str = ""
+    question: PlanningQuestion | None = None
+    draft: Draft | None = None
+    error: Note | None = None
 
 
 def work_out(form: Form) -> Worked:
-    plan = None
-    with collect_warnings() as warnings:
+    with collect_warnings():  # The plan keeps those that hold for its answer.
         try:
-            plan = plan_of(form)
-            found = answer(plan)
+            question = question_of(form)
+            return Worked(question, drafted(question))
         except Exception as error:
-            return Worked(plan, error=message_of(error))
-    if found.n > _IMPLAUSIBLY_MANY and plan.design.outcome_sd is not None:
-        warnings.append("That is very many people. Is the effect in the outcome's own units?")
-    return Worked(plan, found, tuple(dict.fromkeys([*warnings, *found.notes])))
+            return Worked(error=message_of(error))
 
 
-def _plots(plan: Plan, found: Answer, is_narrow: bool) -> TagChild:
-    curves = pictures.curve_pictures(found.design, found.truth)
-    return views.plots(found, pictures.power_picture(plan, found, is_narrow), curves)
+def _plots(plan: Plan, is_narrow: bool) -> TagChild:
+    assert not callable(plan.truth)
+    curves = pictures.curve_pictures(plan.design, plan.truth)
+    return views.plots(plan, pictures.plan_picture(plan, is_narrow), curves)
 
 
-def _stress(plan: Plan, found: Answer) -> TagChild:
+def _stress(plan: Plan) -> TagChild:
     """Only its picture takes the painter, for whom other visitors wait."""
-    goal = plan.stated("power", "half_width", "assurance")
-    result = mrt.stress_test(found.design, found.n, truth=found.truth, small_sample=True, **goal)
+    result, table = stress_of(plan)
     image = _PAINTER.submit(pictures.whole_picture, mrt.plot_stress, result).result()
-    return views.stress(result, image)
+    return views.stress(table, image)
 
 
 def _painted(draw: Callable[[], TagChild]) -> TagChild:
@@ -73,29 +68,46 @@ def _painted(draw: Callable[[], TagChild]) -> TagChild:
 
 def warm_up() -> None:
     """Load the libraries and the fonts before the first visitor waits for them."""
-    worked = work_out(plan_form({}))
-    assert worked.plan and worked.answer
-    _PAINTER.submit(_painted, partial(_plots, worked.plan, worked.answer, False))
+    draft = work_out(plan_form({})).draft
+    assert draft and draft.plan
+    _PAINTER.submit(_painted, partial(_plots, draft.plan, False))
 
 
 class Planning:
+    """`plan` is the one on the page. It is None while there is only a provisional number."""
+
     def __init__(self, visit: Visit) -> None:
         self.visit = visit
         self.of: Revisions = {}
         self.texts: Mapping[str, str] = {}
+        self.labels = Labels(Form({}))
+        self.is_narrow = False
         self.worked: asyncio.Future[Worked] = asyncio.Future()
+        self.plan: Plan | None = None
+        self.is_settled = asyncio.Event()  # Set while no formula or simulation is under way
         self.on_change: Callable[[], None] = lambda: None
         visit.on("plan", self._changed)
         visit.on("example", lambda name: visit.start("load", partial(self._example, name)))
         visit.on("study", lambda event: visit.start("load", partial(self._study, event)))
         visit.on("curve", lambda event: visit.start("curve", partial(self._curve, event)))
-        visit.on("check", lambda _: visit.start("check", partial(self._simulate, "check")))
-        visit.on("report", lambda _: visit.start("report", partial(self._simulate, "report")))
+        visit.on("settle", lambda _: visit.start("load", self._adopt))
+        visit.on("check", lambda _: visit.start("check", self._simulate))
+        visit.on("report", lambda _: visit.start("report", self._report))
         visit.on("cancel", self._cancel)
 
+    async def trial(self) -> Plan | None:
+        """A plan whose design is the trial to analyse. Only its length can await a simulation."""
+        draft = (await asyncio.shield(self.worked)).draft
+        if draft and draft.plan and draft.plan.solve_for != "days":
+            return draft.plan
+        await self.is_settled.wait()
+        return self.plan
+
     def _changed(self, event: Mapping[str, Any]) -> None:
-        self.of, self.worked = {"plan": event["revision"]}, asyncio.Future()
-        self.visit.stop("check", "report")
+        self.of, self.worked, self.plan = {"plan": event["revision"]}, asyncio.Future(), None
+        self.is_settled.clear()
+        self.is_narrow = bool(event.get("narrow"))
+        self.visit.stop("check", "report", "show")
         self.visit.start("plan", partial(self._update, event, self.of, self.worked))
         self.on_change()
 
@@ -103,26 +115,126 @@ class Planning:
         self, event: Mapping[str, Any], of: Revisions, outcome: asyncio.Future[Worked]
     ) -> None:
         visit, form = self.visit, plan_form(event["values"], whole=bool(event.get("whole")))
-        self.texts = form.texts
+        self.texts, self.labels = form.texts, labels_of(form)
         await visit.draw_form("plan", form, event)
         outcome.set_result(worked := await visit.compute(partial(work_out, form)))
-        plan, found = worked.plan, worked.answer
-        key = form.blamed(worked.error, field_names(form)) if worked.error else None
-        error, *notes = (in_the_pages_words(each, form) for each in (worked.error, *worked.notes))
-        await visit.blame(of, "plan", key, error)
-        if not (plan and found):
-            empty = dict.fromkeys(("notes", "plots", "stress", "paragraph"))
-            files = views.files(plan) if _needs_simulating(worked) and plan else None
-            await visit.show(of, answer=views.no_answer(error, key), files=files, **empty)
+        if worked.error is not None:
+            await self._refuse(worked.error)
             return
-        await visit.show(of, answer=views.answer(found), notes=views.notes(notes))
-        text = views.paragraph(paragraph(found), bool(notes))
-        await visit.show(of, paragraph=text, files=await visit.compute(partial(views.files, plan)))
-        draw = partial(_plots, plan, found, bool(event.get("narrow")))
-        await visit.show(of, plots=await asyncio.wrap_future(_PAINTER.submit(_painted, draw)))
+        await visit.blame(of, "plan", None)
+        assert worked.draft is not None
+        if worked.draft.needs_simulation:
+            visit.start("check", partial(self._simulate, _SETTLE_SECONDS))
+        else:
+            self._settle(worked.draft.plan, worked.draft)
+
+    async def _refuse(self, error: Note) -> None:
+        key, message = self.labels.blamed(error), error.worded(self.labels)
+        self.is_settled.set()
+        await self.visit.blame(self.of, "plan", key, message)
+        empty = dict.fromkeys(("notes", "plots", "stress", "paragraph", "files"))
+        await self.visit.show(self.of, answer=views.no_answer(message, key), **empty)
+
+    def _settle(self, plan: Plan | None, draft: Draft) -> None:
+        self.plan = plan
+        self.is_settled.set()
+        show = partial(self._show, plan) if plan else partial(self._show_provisional, draft, False)
+        self.visit.start("show", show)
+
+    async def _show(self, plan: Plan) -> None:
+        visit, of = self.visit, self.of
+        notes = [views.notes([note.worded(self.labels) for note in plan.notes]), views.adopt(plan)]
+        await visit.show(of, answer=views.answer(plan), notes=notes)
+        files = await visit.compute(partial(views.files, plan))
+        await visit.show(of, paragraph=views.paragraph(plan), files=files)
+        await self._show_plots(plan)
         await asyncio.sleep(_SETTLE_SECONDS)  # It would delay the next change's plots.
-        draw = partial(_stress, plan, found)
-        await visit.show(of, stress=await visit.compute(partial(_painted, draw)))
+        await visit.show(of, stress=await visit.compute(partial(_painted, partial(_stress, plan))))
+
+    async def _show_plots(self, plan: Plan) -> None:
+        painting = _PAINTER.submit(_painted, partial(_plots, plan, self.is_narrow))
+        await self.visit.show(self.of, plots=await asyncio.wrap_future(painting))
+
+    async def _show_provisional(self, draft: Draft, is_running: bool) -> None:
+        """The files hold only the question, so they give the simulated answer already."""
+        waiting = views.status("This comes when the simulation has given the answer.")
+        await self.visit.show(
+            self.of,
+            answer=views.provisional(draft.plan, draft.reason, is_running),
+            notes=None,
+            paragraph=waiting,
+            stress=waiting,
+            files=views.files(draft.plan) if draft.plan and draft.needs_simulation else None,
+            **({} if draft.plan else {"plots": None}),
+        )
+        if draft.plan:
+            await self._show_plots(draft.plan)
+
+    async def _simulate(self, wait: float = 0.0) -> None:
+        """`wait` lets a value be typed to its end before a process is started for it."""
+        visit, of, worked = self.visit, self.of, await asyncio.shield(self.worked)
+        if worked.question is None or worked.draft is None:
+            await visit.show(of, check=views.problem(_UNMENDED))
+            return
+        if self.plan is None or self.plan.method != "simulation":
+            draft, question = worked.draft, worked.question
+            if not draft.needs_simulation:
+                question = replace(question, method="simulation")
+            self.is_settled.clear()
+            visit.stop("report")
+            visit.start("show", partial(self._show_provisional, draft, True))
+            await visit.show(of, check=views.progress("Starting", None), report=None)
+            await asyncio.sleep(wait)
+            try:
+                _check_size(question, draft)
+                state = await visit.jobs.run("plan", question, tell=partial(self._tell, "check"))
+            except Exception as error:
+                self._settle(self.plan, draft)
+                await visit.show(of, check=views.problem(message_of(error).worded(self.labels)))
+                return
+            self._settle(plan_from(state), draft)
+        assert self.plan is not None
+        await visit.show(of, check=views.check(self.plan))
+
+    async def _tell(self, task: str, what: str, share: float) -> None:
+        await self.visit.show(self.of, **{task: views.progress(what, share)})
+
+    async def _report(self) -> None:
+        visit, of = self.visit, self.of
+        await visit.show(of, report=views.progress("Starting", None))
+        await self.is_settled.wait()
+        try:
+            if self.plan is None:
+                raise mrt.InputError(
+                    "There is no answer to report yet. Mend the plan, or check it by simulation.",
+                    code="plan_unmended",
+                    field="form",
+                )
+            page = await visit.jobs.run("report", self.plan)
+        except Exception as error:
+            await visit.show(of, report=views.problem(message_of(error).worded(self.labels)))
+        else:
+            await visit.show(of, report=views.report(page))
+
+    def _cancel(self, task: Any) -> None:
+        if task in ("check", "report"):
+            cancelled = {task: views.status("Cancelled.")}
+            self.visit.start(task, partial(self.visit.show, self.of, **cancelled))
+        if task == "check" and self.worked.done() and (draft := self.worked.result().draft):
+            self._settle(self.plan, draft)
+
+    async def _adopt(self) -> None:
+        """The trial that was solved for becomes the one in the form."""
+        if (plan := self.plan) is None or callable(plan.truth):
+            return
+        kept = {
+            key: self.texts[key]
+            for key in ("power", "title", "method", "replicates", "seed")
+            if key in self.texts
+        }
+        truth = plan.truth.to_dict() if plan.truth else None
+        answers = answers_for(plan.design.to_dict(), truth, {"solve_for": "power", "n": plan.n})
+        await self.visit.send("load", {}, values=answers | kept)
 
     async def _example(self, name: Any) -> None:
         if name in starting_points():
@@ -147,51 +259,10 @@ class Planning:
         else:
             await self.visit.send("set", {}, key=event["key"], text=text)
 
-    async def _simulate(self, task: str) -> None:
-        visit, of = self.visit, self.of
 
-        async def tell(what: str, share: float) -> None:
-            await visit.show(of, **{task: views.progress(what, share)})
-
-        await visit.show(of, **{task: views.progress("Starting", None)})
-        worked = await asyncio.shield(self.worked)
-        try:
-            result = await visit.jobs.run(task, *_to_simulate(worked), tell=tell)
-        except Exception as error:
-            await visit.show(of, **{task: views.problem(message_of(error))})
-            return
-        await visit.show(
-            of, **{task: views.check(result) if task == "check" else views.report(result)}
-        )
-        if task == "check" and worked.answer:
-            text = paragraph(worked.answer, result["sentence"])
-            await visit.show(of, paragraph=views.paragraph(text, bool(worked.notes)))
-
-    def _cancel(self, task: Any) -> None:
-        if task in ("check", "report"):
-            self.visit.start(
-                task, partial(self.visit.show, self.of, **{task: views.status("Cancelled.")})
-            )
-
-
-def _needs_simulating(worked: Worked) -> bool:
-    plan = worked.plan
-    return bool(
-        plan and plan.truth and has_feedback(plan.truth) and plan.goal not in ("effect", "days")
-    )
-
-
-def _to_simulate(worked: Worked) -> tuple[Plan, int | None]:
-    """The trial that the answer describes, and its people."""
-    plan, found = worked.plan, worked.answer
-    if plan is None or not (found or _needs_simulating(worked)):
-        raise mrt.InputError("Mend the plan first.")
-    if found is None:
-        n = plan.settings.get("n")
-        guess = answer(replace(plan, truth=None)).n
-    else:
-        plan, n, guess = replace(plan, design=found.design, truth=found.truth), found.n, found.n
-    size = guess * plan.design.days * plan.design.per_day * plan.settings["replicates"]
+def _check_size(question: PlanningQuestion, draft: Draft) -> None:
+    design = draft.plan.design if draft.plan else question.design
+    n = draft.plan.n if draft.plan else question.people
+    size = n * design.days * design.per_day * (question.replicates or _USUAL_REPLICATES)
     what = "People times decisions times simulated trials"
     limits.check(what, size, limits.SIMULATED_DECISIONS, "Ask for fewer simulated trials")
-    return plan, n

@@ -1,48 +1,45 @@
-"""From the form's answers to a design, a truth and settings; and back."""
+"""From the form's answers to a planning question; and back."""
 
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrtpower import Design, InputError, Truth
 from mrtpower.app import limits
 from mrtpower.app.form import Form, as_text
-from mrtpower.app.plan_questions import POWER, REPLICATES, SEED
-from mrtpower.bridge import shown
-from mrtpower.bridge.calculator import declared, is_by_arm, positive, steps_a_decision, whole
+from mrtpower.app.labels import Labels
+from mrtpower.app.plan_questions import POWER, SEED
+from mrtpower.bridge.calculator import (
+    PlanningQuestion,
+    ask,
+    declared,
+    is_by_arm,
+    positive,
+    steps_a_decision,
+    whole,
+)
 
-SETTINGS = ("solve_for", "n", "power", "half_width", "assurance", "title", "replicates", "seed")
+SETTINGS = (
+    *("solve_for", "n", "power", "half_width", "assurance", "max_days"),
+    *("title", "method", "replicates", "seed"),
+)
 _GROUPED = re.compile(r"(arms|states|truth\.effect)\.(\d+)(\..*)")
-
-
-@dataclass(frozen=True)
-class Plan:
-    design: Design
-    truth: Truth | None
-    settings: dict[str, Any]
-
-    @property
-    def goal(self) -> str:
-        return str(self.settings["solve_for"])
-
-    def stated(self, *names: str) -> dict[str, Any]:
-        return {name: self.settings[name] for name in names if name in self.settings}
 
 
 def _name_of(form: Form, place: str) -> str:
     return form.texts[f"{form.texts['trial']}.{place}.name"]
 
 
-def field_names(form: Form) -> dict[str, str]:
+def labels_of(form: Form) -> Labels:
     """The form numbers its arms and states, whereas an error names them."""
     grouped = filter(None, map(_GROUPED.fullmatch, form.texts))
-    return {
+    names = {
         key[0]: f"{key[1]}.{_name_of(form, key[2])}{key[3]}"
         for key in grouped
-        if key[3] not in (".name", ".ratio", ".effect.ratio") and form.texts[key[0]].strip()
+        if key[3] not in (".name", ".ratio", ".effect.ratio")
     }
+    return Labels(form, names | {"n_for_precision": "n"})
 
 
 def _curves_in(node: Any) -> Any:
@@ -56,7 +53,7 @@ def _curves_in(node: Any) -> Any:
     return {key: item for key, item in items if item is not None}
 
 
-def plan_of(form: Form) -> Plan:
+def question_of(form: Form) -> PlanningQuestion:
     tree: dict[str, Any] = {}
     for key, value in form.values().items():
         *parents, last = key.split(".")
@@ -70,7 +67,13 @@ def plan_of(form: Form) -> Plan:
         groups: dict[str, Any] = {}
         for place, group in tree[trial].items():
             if (name := group.pop("name")) in groups:
-                raise InputError(f"{trial}.{place}.name is {shown(name)} again. Give another name.")
+                raise InputError(
+                    "`{trial}.{place}.name` is {name!v} again. Give another name.",
+                    code="repeated_name",
+                    trial=trial,
+                    place=place,
+                    name=name,
+                )
             groups[name] = group
         effects = {_name_of(form, place): each for place, each in truth.pop("effect").items()}
         tree[trial], truth["effect"] = groups, effects or None
@@ -79,13 +82,18 @@ def plan_of(form: Form) -> Plan:
     fields = {name: tree[name] for name in declared(Design) if name in tree}
     _check_size(fields)
     settings = {name: tree[name] for name in SETTINGS if name in tree}
-    settings["replicates"] = whole("replicates", tree["replicates"], 100)
-    settings["seed"] = whole("seed", tree["seed"], 0)
-    limits.check("replicates", settings["replicates"], limits.REPLICATES, "Ask for fewer")
+    if "n_for_precision" in tree:
+        settings["n"] = tree["n_for_precision"]
+    if "replicates" in settings:
+        replicates = whole("replicates", settings["replicates"], 100)
+        limits.check("`replicates`", replicates, limits.REPLICATES, "Ask for fewer")
     design, real = Design(**fields), Truth(**truth)
-    what = "days * per_day, for this many terms and arms or states,"
+    what = "`days` * `per_day`, for this many terms and arms or states,"
     limits.check(what, design.days * design.per_day, most_decisions(design), "Lower one of them")
-    return Plan(design, None if real == Truth() else real, settings)
+    if settings["solve_for"] == "days":
+        asked = whole("max_days", settings.get("max_days", limits.SEARCHED_DAYS), 1)
+        settings["max_days"] = min(asked, most_days(design))
+    return ask(design, truth=None if real == Truth() else real, **settings)
 
 
 def most_decisions(design: Design) -> int:
@@ -101,7 +109,7 @@ def most_days(design: Design) -> int:
 def _check_size(fields: Mapping[str, Any]) -> None:
     """Before the design is laid out, which is what would take the time."""
     decisions = whole("days", fields["days"], 1) * whole("per_day", fields["per_day"], 1)
-    limits.check("days * per_day", decisions, limits.DECISIONS, "Lower either")
+    limits.check("`days` * `per_day`", decisions, limits.DECISIONS, "Lower either")
     groups = len(fields.get("arms") or fields.get("states") or [None])
     for part in ("effect", "control"):
         name, basis = f"{part}_terms", fields.get(f"{part}_basis")
@@ -109,8 +117,8 @@ def _check_size(fields: Mapping[str, Any]) -> None:
         if isinstance(basis, list):
             name, terms = f"{part}_basis", len(basis[0])
         if groups > 1:
-            what = f"{name}, over all arms or states,"
-            limits.check(what, groups * terms, limits.TERMS, "Use fewer terms")
+            what = "`{field}`, over all arms or states,"
+            limits.check(what, groups * terms, limits.TERMS, "Use fewer terms", field=name)
 
 
 def answers_for(
@@ -119,8 +127,10 @@ def answers_for(
     """The whole form for a design's and a truth's `to_dict()`."""
     trial = next((kind for kind in ("arms", "states", "adaptive") if kind in design), "fixed")
     goal = "precision" if "half_width" in settings else "power" if "n" in settings else "people"
-    tree: dict[str, Any] = {"solve_for": goal, "power": POWER, "replicates": REPLICATES}
+    tree: dict[str, Any] = {"solve_for": goal, "power": POWER}
     tree |= {"seed": SEED, "trial": trial} | {k: settings[k] for k in SETTINGS if k in settings}
+    if tree["solve_for"] == "precision" and "n" in tree:
+        tree["n_for_precision"] = tree.pop("n")
     tree["effect_as"] = "log" if "effect" in design else "ratio"
     tree |= _with_shapes(Design, design) | {"truth": _with_shapes(Truth, truth or {})}
     if tree["truth"].get("effect_sd_standardized"):
@@ -138,7 +148,11 @@ def answers_for(
         if (effect := (truth or {}).get("effect")) is not None:
             by_name = effect if is_by_arm(effect) else dict.fromkeys(names, effect)
             for name in by_name.keys() - set(names):
-                raise InputError(f"truth.effect names {shown(name)}, but the design has none such.")
+                raise InputError(
+                    "`truth.effect` names {name!v}, but the design has none such.",
+                    code="unknown_group",
+                    name=name,
+                )
             tree["truth"]["effect"] = {names.index(k) + 1: _shaped(v) for k, v in by_name.items()}
         tree["contrast"] = [_in_words(row, names) for row in design.get("contrast", [])]
     return dict(_flattened("", tree))

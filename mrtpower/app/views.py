@@ -6,10 +6,8 @@ from typing import Any
 
 from htmltools import HTML, Tag, TagChild, TagList, tags
 
-from mrtpower.app.answers import Answer
-from mrtpower.app.plans import Plan
-from mrtpower.app.takeaways import python_code, r_code, study_file
-from mrtpower.bridge.calculator import percent, references
+from mrtpower.bridge import Vocabulary, restored
+from mrtpower.bridge.calculator import Plan, python_code, r_code, references, study_file, words_of
 
 
 def problem(message: str) -> Tag:
@@ -29,17 +27,43 @@ def notes(texts: Sequence[str]) -> TagChild:
     return tags.ul(*map(tags.li, texts), class_="notes") if texts else None
 
 
-def answer(found: Answer) -> TagList:
+def answer(plan: Plan) -> TagList:
+    words = words_of(plan)
+    beside: list[TagChild] = ["By simulation. " if plan.method == "simulation" else ""]
+    if words.standard_answer:
+        standard = tags.strong(words.standard_answer, id="standard")
+        beside += [tags.span("For reviewers: the standard formula says ", standard, ".")]
+    if plan.notes:
+        count = f"{len(plan.notes)} note{'s' if len(plan.notes) > 1 else ''}"
+        beside = [
+            tags.a(f"Read {count}", href="#notes", data_jump="notes", class_="noted"),
+            " ",
+            *beside,
+        ]
     return TagList(
-        tags.p(tags.strong(found.headline, id="headline"), " ", found.meaning, class_="result"),
-        tags.p(
-            "The standard formula says ",
-            tags.strong(found.standard, id="standard"),
-            ". ",
-            tags.span("Ours allows for the small sample.", class_="aside"),
-            class_="beside",
-        ),
+        tags.p(tags.strong(words.headline, id="headline"), " ", words.meaning, class_="result"),
+        tags.p(*beside, class_="beside"),
     )
+
+
+def provisional(plan: Plan | None, reason: str, is_running: bool) -> TagList:
+    state = "Simulating" if is_running else "Not simulated yet"
+    why = f"{state}, since {reason}." if reason else f"{state}."
+    advice = "" if is_running else " Use “Check by simulation”."
+    number = (
+        (tags.strong(words_of(plan).headline, id="provisional"), " by the formula") if plan else ()
+    )
+    return TagList(
+        tags.p("Provisional: " if plan else "No answer yet", *number, class_="result provisional"),
+        tags.p(why + advice, class_="beside"),
+    )
+
+
+def adopt(plan: Plan) -> TagChild:
+    what = {"days": "length", "effect": "effect"}.get(plan.solve_for)
+    label = f"Make this {what} the plan"
+    button = tags.button(label, type="button", data_send="settle", class_="btn btn-outline-primary")
+    return tags.p(button) if what else None
 
 
 def no_answer(message: str, key: str | None) -> TagList:
@@ -50,8 +74,9 @@ def no_answer(message: str, key: str | None) -> TagList:
     )
 
 
-def plots(found: Answer, power: str, curves: Mapping[str, str]) -> TagList:
-    about = f"The answer against the number of people, marked at {found.headline} {found.meaning}"
+def plots(plan: Plan, power: str, curves: Mapping[str, str]) -> TagList:
+    words = words_of(plan)
+    about = f"The answer against the number of people, marked at {words.headline} {words.meaning}"
     images = (tags.img(src=image, alt=f"{title}, day by day") for title, image in curves.items())
     return TagList(
         tags.img(src=power, alt=about, id="power-plot"), tags.div(*images, class_="curves")
@@ -65,29 +90,18 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> Tag:
     )
 
 
-def stress(result: Any, image: str) -> TagList:
+def stress(table: Any, image: str) -> TagList:
     """A phone gets the table alone, since the picture's labels would be too small."""
-    table, is_width = result.table, "half_width" in result.table
-    heads = ["If", f"Power with {result.n:,}", f"People for {100 * result.target_power:g}%"]
-    rows = [
-        [name, percent(row["power"], 0), f"{row['n_needed']:,.0f}"]
-        for name, row in table.iterrows()
-    ]
-    if is_width:
-        heads += ["Margin", "People for the margin"]
-        for cells, (_, row) in zip(rows, table.iterrows(), strict=True):
-            cells += [f"±{row['half_width']:.3g}", f"{row['n_for_half_width']:,.0f}"]
-    about = "Power under each departure from the plan, worst first. A table of them follows."
+    about = "Each departure from the plan, worst first. A table of them follows."
     return TagList(
         tags.img(src=image, alt=about, class_="wide-only"),
-        tags.div(_table(heads, rows), class_=None if is_width else "narrow-only"),
+        tags.div(_table(["If", *table.columns], table.itertuples()), class_="narrow-only"),
     )
 
 
-def check(result: Mapping[str, Any]) -> TagList:
-    return TagList(
-        tags.div(*map(tags.p, result["lines"]), class_="finding"), notes(result["notes"])
-    )
+def check(plan: Plan) -> Tag:
+    words = words_of(plan)
+    return tags.div(tags.p(words.answer), tags.p(words.method), class_="finding")
 
 
 def _download(label: str, name: str, text: str, **more: Any) -> Tag:
@@ -103,13 +117,14 @@ def report(page: str) -> Tag:
     return _download("Save the report again", "plan.html", page, data_at_once="")
 
 
-def paragraph(text: str, has_notes: bool) -> TagList:
+def paragraph(plan: Plan) -> TagList:
     return TagList(
-        notes(["Read the notes under the answer before you use this."] * has_notes),
-        tags.blockquote(text, id="grant-paragraph"),
+        tags.blockquote(plan.paragraph(), id="grant-paragraph"),
         tags.p(_copy("Copy the paragraph", "grant-paragraph")),
         tags.details(
-            tags.summary("Its references"), tags.ul(*map(tags.li, references(text))), id="cited"
+            tags.summary("Its references"),
+            tags.ul(*map(tags.li, references(plan.design))),
+            id="cited",
         ),
     )
 
@@ -142,11 +157,11 @@ def fit(result: Mapping[str, Any]) -> TagList:
     )
 
 
-def pilot(result: Mapping[str, Any]) -> TagList:
+def pilot(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
     return TagList(
         tags.p(f"Estimates from {result['people']:,} people, with 95% intervals."),
         _table(["Quantity", "Estimate", "From", "To"], result["rows"]),
-        notes(result["notes"]),
+        notes([restored(note).worded(labels) for note in result["notes"]]),
         tags.button(
             "Plan with these estimates", type="button", data_send="adopt", class_="btn btn-primary"
         ),

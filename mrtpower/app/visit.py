@@ -20,16 +20,22 @@ from mrtpower.app import limits
 from mrtpower.app.form import Form
 from mrtpower.app.form_view import form_view
 from mrtpower.app.jobs import Jobs, Upload
+from mrtpower.bridge import Note
 
 Result = TypeVar("Result")
 Revisions = Mapping[str, Any]
 _log = logging.getLogger("mrtpower.app")
-_UNFORESEEN = "mrtpower could not work this out. Look for an extreme value, and please report it."
+_UNFORESEEN = Note(
+    "mrtpower could not work this out. Look for an extreme value, and please report it.",
+    code="unforeseen",
+    severity="error",
+    field="form",
+)
 
 
-def message_of(error: Exception) -> str:
+def message_of(error: Exception) -> Note:
     if isinstance(error, InputError):
-        return str(error)
+        return error.note
     _log.error("A visitor's request failed.", exc_info=error)
     return _UNFORESEEN
 

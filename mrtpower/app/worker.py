@@ -10,7 +10,7 @@ from typing import Any
 
 from mrtpower import InputError
 from mrtpower.app import limits, tasks
-from mrtpower.bridge import collect_warnings
+from mrtpower.bridge import Note, collect_warnings
 from mrtpower.bridge.calculator import watched_by
 
 _SECONDS_BETWEEN_NEWS = 0.1
@@ -44,9 +44,10 @@ def main() -> None:
             task, arguments = pickle.load(sys.stdin.buffer)
             reply("result", getattr(tasks, task)(*arguments))
     except InputError as error:
-        reply("error", str(error))
+        reply("error", error.note.as_state())
     except MemoryError:
-        reply("error", "This needs more memory than the calculator allows. Use Python or R.")
+        text = "This needs more memory than the calculator allows. Use Python or R."
+        reply("error", Note(text, code="out_of_memory", field="form").as_state())
 
 
 if __name__ == "__main__":

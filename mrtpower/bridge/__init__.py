@@ -8,43 +8,52 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import collect_warnings, shown
+from mrtpower.checks.limits import check_limit
+from mrtpower.checks.notes import Note, Phrase, Vocabulary, joined, restored, worded
+from mrtpower.checks.problems import collect_warnings
 from mrtpower.checks.progress import plain_bar
+from mrtpower.checks.quoting import shown
 from mrtpower.checks.valid import check_keys
-from mrtpower.design import analysis_call
 from mrtpower.design.curves import evaluate, parse_curve
 from mrtpower.design.plan import Design
 from mrtpower.design.truth import Truth
 from mrtpower.design.wording import assumptions, in_words, truth_facts
 from mrtpower.files.output import json_text
 from mrtpower.formula.syntax import with_constants
+from mrtpower.planning.size import SampleSize
 from mrtpower.simulation.running import ONE_THREAD, check_threads
-from mrtpower.sizing.size import SampleSize
 
 __all__ = [
     "ONE_THREAD",
     "Floats",
+    "Note",
+    "Phrase",
     "SampleSize",
+    "Vocabulary",
     "check_keys",
+    "check_limit",
     "check_threads",
     "collect_warnings",
     "curve_values",
     "declare_columns",
+    "joined",
     "json_text",
     "plain_bar",
+    "restored",
     "save_plot",
     "shown",
-    "text_for_r",
+    "text_of",
     "with_constants",
+    "worded",
 ]
 
 
-def text_for_r(result: Any) -> str:
+def text_of(result: Any) -> str:
     if isinstance(result, Design):
         return assumptions(result, None)
     if isinstance(result, Truth):
         return f"{in_words(truth_facts(result)) or 'As planned'}."
-    return str(result).replace(analysis_call.PYTHON, analysis_call.R)
+    return repr(result)
 
 
 def curve_values(curve: Any, days: Any, per_day: Any) -> Floats:
@@ -60,6 +69,6 @@ def declare_columns(frame: Any, texts: list[str], labels: Mapping[str, Mapping[A
 
 
 def save_plot(draw: Any, file: str) -> None:
-    from mrtpower.display import canvas
+    from mrtpower.plots import canvas
 
     canvas.save_plot(draw, file)

@@ -10,28 +10,46 @@ from mrtpower.checks.progress import watched_by
 from mrtpower.checks.valid import positive, whole
 from mrtpower.design.curves import SHAPE_KEYS
 from mrtpower.design.noise import ERROR_KEYS
-from mrtpower.design.plan import Design, schedule_of, with_effect
+from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.plan_fields import OUTCOME_TYPE, foreign_fields
-from mrtpower.design.truth import FEEDBACK_FIELDS, has_feedback, is_by_arm
-from mrtpower.design.wording import counted, percent
-from mrtpower.display.methods import (
-    formula_paragraph,
-    precision_sentence,
-    references,
-    simulation_sentence,
-)
-from mrtpower.files.study import read_study, study_text
+from mrtpower.design.truth import FEEDBACK_FIELDS, is_by_arm
+from mrtpower.documents.code import python_code, r_code
+from mrtpower.documents.paragraph import references
+from mrtpower.files.study import read_study
 from mrtpower.outcomes.outcome import Outcome, outcome_named
-from mrtpower.sizing.notes import closed_form_notes
+from mrtpower.planning.driver import Draft, answered, drafted
+from mrtpower.planning.plan import Plan
+from mrtpower.planning.question import Question as PlanningQuestion
+from mrtpower.planning.question import ask
+from mrtpower.planning.words import PlanWords
 
 __all__ = [
-    "ERROR_KEYS", "FEEDBACK_FIELDS", "SHAPE_KEYS", "Outcome", "closed_form_notes", "columns_of",
-    "counted", "declared", "foreign_fields", "formula_paragraph", "has_feedback", "is_by_arm",
-    "outcome_choices", "outcome_named", "percent", "positive", "precision_sentence", "read_study",
-    "references", "simulation_sentence", "steps_a_decision", "study_text", "watched_by", "whole",
-    "with_effect",
+    "ERROR_KEYS", "FEEDBACK_FIELDS", "SHAPE_KEYS", "Draft", "Outcome", "Plan", "PlanningQuestion",
+    "answered", "ask", "columns_of", "declared", "drafted", "foreign_fields", "is_by_arm",
+    "outcome_choices", "outcome_named", "positive", "python_code", "r_code", "read_study",
+    "references", "report_page", "steps_a_decision", "stress_of", "study_file", "watched_by",
+    "whole", "words_of",
 ]  # fmt: skip
 _FEW_VALUES = 21
+
+
+def words_of(plan: Plan) -> PlanWords:
+    return plan._words
+
+
+def study_file(plan: Plan) -> str:
+    return plan._study_text()
+
+
+def stress_of(plan: Plan) -> tuple[Any, Any]:
+    """Its stress test, and that as a table of text."""
+    return plan._stress, plan._stress._in_words()
+
+
+def report_page(plan: Plan) -> str:
+    from mrtpower.documents import report  # It loads Matplotlib.
+
+    return report.report_page(plan)
 
 
 def outcome_choices() -> dict[str, str]:
@@ -53,7 +71,12 @@ def columns_of(path: Path, options: Mapping[str, Any]) -> dict[str, list[str]]:
 
     table = read_table(path, options, [])
     if not any(table.names) or not len(table):
-        raise InputError(f"{path.name} has no rows under a header. Give each column a name.")
+        raise InputError(
+            "{file} has no rows under a header. Give each column a name.",
+            code="no_rows",
+            field="data",
+            file=path.name,
+        )
 
     def few_values(name: str) -> list[str]:
         try:

@@ -15,6 +15,7 @@ def curve_state(result: EffectCurve) -> str:
 
 def curve_from(text: str) -> EffectCurve:
     content = opened(text)
+    content.pop("note_details", None)
     about = {f.name: content.pop(f.name) for f in fields(EffectCurve)[1:]}
     about["_everywhere"] = pd.Series(*about["_everywhere"], dtype=float)
     table = pd.DataFrame(content).set_index("time")

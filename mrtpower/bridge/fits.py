@@ -41,19 +41,36 @@ def fit_from(text: str) -> Fit:
 def least_squares_rows(result: Fit, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of `Rows` for the call of `fit` with these arguments, in the fit's own terms."""
     if result.analysis != PROXIMAL:
-        raise InputError(f"The analysis is {result.analysis!r}, but R checks only those of fit.")
+        raise InputError(
+            "The analysis is {analysis!r}, but R checks only those of fit.",
+            code="r_cannot_check",
+            field="data",
+            analysis=result.analysis,
+        )
     if not result._kind.link.is_linear:
         raise InputError(
-            f"outcome_type is {result.outcome_type!r}, but R's geepack checks continuous fits only."
+            "`outcome_type` is {outcome_type!r}, but R's geepack checks continuous fits only.",
+            code="r_cannot_check",
+            outcome_type=result.outcome_type,
         )
     if "data" not in arguments:
-        raise InputError("data is missing. Give the arguments of the call to fit, with data=.")
+        raise InputError(
+            "`data` is missing. Give the arguments of the call to fit, with data=.", code="missing"
+        )
     given = dict(arguments)
     matrices = prepare(given.pop("data"), *split_arguments("verify", given))
     if matrices.effect_names != result._model.names:
-        raise InputError("The arguments give another model than the fit's. Give those of its call.")
+        raise InputError(
+            "The arguments give another model than the fit's. Give those of its call.",
+            code="other_model",
+            field="data",
+        )
     if matrices.rows.moderators.ndim == 3:
-        raise InputError("The arms have their own terms, but R checks only terms that they share.")
+        raise InputError(
+            "The arms have their own terms, but R checks only terms that they share.",
+            code="r_cannot_check",
+            field="data",
+        )
     return vars(matrices.rows) | {
         "moderators": matrices.moderators.basis @ matrices.moderators.weights
     }

@@ -16,6 +16,8 @@ def opened(text: str) -> dict[str, Any]:
     content: dict[str, Any] = json.loads(text)
     if (version := content.pop("format_version")) > RESULT_FORMAT:
         raise InputError(
-            f"This result has format_version {version}, which is newer. Upgrade mrtpower."
+            "This result has `format_version` {version}, which is newer. Upgrade mrtpower.",
+            code="newer_format",
+            version=version,
         )
     return content

@@ -12,7 +12,8 @@ __all__ = ["cells_of", "sweep_from", "sweep_settings", "sweep_state"]
 
 def sweep_state(dataset: Any) -> str:
     surface = dataset.drop_dims(["replicate", "term"], errors="ignore")
-    return as_state(surface.drop_vars("reason").to_dict())
+    texts = [name for name, values in surface.data_vars.items() if values.dtype.kind in "OU"]
+    return as_state(surface.drop_vars(texts).to_dict())
 
 
 def sweep_from(text: str) -> Any:

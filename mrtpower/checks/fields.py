@@ -65,7 +65,7 @@ class Takes:
 
 def _terms(field: str, value: Any) -> int:
     terms = valid.whole(field, value, 1)
-    limits.check_limit(field, terms, limits.DESIGN_TERMS, "Use fewer terms.")
+    limits.check_limit("`{field}`", terms, limits.DESIGN_TERMS, "Use fewer terms.", field=field)
     return terms
 
 

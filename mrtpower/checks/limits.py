@@ -1,6 +1,7 @@
 """Sizes past which input is refused before anything is allocated. The manual lists them."""
 
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import shown
 
 DECISIONS = 5_000_000
 LISTED_VALUES = DECISIONS
@@ -30,7 +31,15 @@ FILE_COLUMNS = 20_000
 STUDY_BYTES = 2**25
 
 
-def check_limit(what: str, size: int, limit: int, fix: str) -> None:
+def check_limit(
+    what: str, size: int, limit: int, fix: str, /, whose: str = "the", **values: object
+) -> None:
+    """`what` and `fix` are templates for the `values`."""
     if size > limit:
-        amount = f"{size:,}" if size < 10**18 else shown(size)
-        raise InputError(f"{what} is {amount}, past the limit of {limit:,}. {fix}")
+        raise InputError(
+            f"{what} is {{size}}, past {whose} limit of {{limit:,}}. {fix}",
+            code="past_limit",
+            size=f"{size:,}" if size < 10**18 else shown(size),
+            limit=limit,
+            **values,
+        )

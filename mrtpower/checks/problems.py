@@ -1,78 +1,74 @@
-"""How mrtpower refuses input and how it warns."""
+"""How mrtpower refuses input and how it warns. Both carry a `Note`."""
 
-import difflib
-import reprlib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
+
+from mrtpower.checks.notes import Note, Severity
+
+
+def _as_note(text: Any, code: str | None, severity: Severity, values: dict[str, Any]) -> Note:
+    """With a code the text is a template. Without one it is a Note, or a user's own message."""
+    if code is not None:
+        return Note(text, code=code, severity=severity, **values)
+    if not isinstance(text, Note):
+        return Note("{text}", code="other", severity=severity, text=str(text))
+    return text.graded(severity)
 
 
 class InputError(ValueError):
-    """Bad input. The message names the field, the value and the fix."""
+    """Bad input. The message names the field, the value and the fix, and `note` has them apart."""
 
     __module__ = "mrtpower"
+
+    def __init__(self, text: Any = "", /, *more: Any, code: str | None = None, **values: Any):
+        self.note = _as_note(text, code, "error", values)
+        super().__init__(self.note, *more)
 
 
 class MRTWarning(UserWarning):
-    """The answer stands, but something about the input deserves a look."""
+    """The answer stands, but something about the input deserves a look. `note` says what."""
 
     __module__ = "mrtpower"
 
+    def __init__(self, text: Any = "", /, *more: Any) -> None:
+        self.note = _as_note(text, None, "warning", {})
+        super().__init__(self.note, *more)
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+_collected: ContextVar[list[Note] | None] = ContextVar("collected_warnings", default=None)
 
 
-def warn(message: str) -> None:
+def warn(text: str, /, *, code: str | None = None, **values: Any) -> None:
     """Warn from the user's own line, or add to the enclosing `collect_warnings`."""
+    note = _as_note(text, code, "warning", values)
     collected = _collected.get()
     if collected is not None:
-        if message not in collected:
-            collected.append(message)
+        if note not in collected:
+            collected.append(note)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("mrtpower"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, MRTWarning, stacklevel=level)
+    warnings.warn(MRTWarning(note), stacklevel=level)
+
+
+def warn_of_each(notes: Iterable[Note]) -> None:
+    for note in notes:
+        warn(note)
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[Note]]:
     """Gather our warnings instead of raising them. Unlike `catch_warnings`, safe in threads."""
-    collected: list[str] = []
+    collected: list[Note] = []
     token = _collected.set(collected)
     try:
         yield collected
     finally:
         _collected.reset(token)
-
-
-_brief = reprlib.Repr()
-_brief.maxstring = _brief.maxother = 70
-
-
-def shown(value: object) -> str:
-    """A value as an error message quotes it: short, and without NumPy's wrappers."""
-    if hasattr(value, "item") and getattr(value, "ndim", None) == 0:
-        value = value.item()
-    if isinstance(value, int) and value.bit_length() > 200:
-        return "a number with over 60 digits"
-    return f"{value:.12g}" if isinstance(value, float) else _brief.repr(value)
-
-
-def listed(names: Iterable[object], most: int = 12) -> str:
-    texts = [str(name)[:70] for name in names]
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
-
-
-def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The fix for a misspelt name: the nearest choice, or else all of them."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(word).lower()[:200], by_lower, n=1)
-    if nearest:
-        return f"Did you mean {by_lower[nearest[0]]!r}?"
-    return f"Choose from: {listed(by_lower.values(), 25)}."

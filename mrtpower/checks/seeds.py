@@ -4,7 +4,7 @@ import secrets
 from typing import Any
 
 from mrtpower.checks import valid
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 
 
 def fresh_seed() -> int:
@@ -17,5 +17,9 @@ def check_seed(seed: Any) -> int:
     if isinstance(seed, str) and seed.isdecimal() and len(seed) < 50:
         return int(seed)
     if (whole := valid.whole("seed", seed, 0)) >= 2**128:
-        raise InputError(f"seed is {shown(seed)}. Give a whole number below 2**128.")
+        raise InputError(
+            "`seed` is {seed!v}. Give a whole number below 2**128.",
+            code="seed_too_large",
+            seed=seed,
+        )
     return whole

@@ -10,7 +10,8 @@ import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import suggestion
 
 Value = TypeVar("Value")
 
@@ -41,13 +42,23 @@ def number(field: str, value: Any) -> float:
     if type(value) is float and abs(value) <= LARGEST:  # The usual case, quickly
         return value + 0.0
     if value is None:
-        raise InputError(f"{field} is missing. Give a number.")
+        raise InputError("`{field}` is missing. Give a number.", code="missing", field=field)
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, str):
-        raise InputError(f"{field} is the text {shown(value)}. Give a number, without quotes.")
+        raise InputError(
+            "`{field}` is the text {value!v}. Give a number, without quotes.",
+            code="text_for_number",
+            field=field,
+            value=value,
+        )
     if not is_number(value) or not abs(value) <= LARGEST:
-        raise InputError(f"{field} is {shown(value)}. Give a finite number of ordinary size.")
+        raise InputError(
+            "`{field}` is {value!v}. Give a finite number of ordinary size.",
+            code="not_finite",
+            field=field,
+            value=value,
+        )
     return float(value) + 0.0  # Adding zero turns -0.0 into 0.0, which hashes and prints alike.
 
 
@@ -57,20 +68,33 @@ def whole(field: str, value: Any, least: int) -> int:
         return value
     real = number(field, value)
     if real != math.floor(real) or real < least:
-        raise InputError(f"{field} is {shown(value)}. Give a whole number, {least} or more.")
+        raise InputError(
+            "`{field}` is {value!v}. Give a whole number, {least} or more.",
+            code="not_whole",
+            field=field,
+            value=value,
+            least=least,
+        )
     return int(value)
 
 
 def positive(field: str, value: Any) -> float:
     real = number(field, value)
     if real < 1 / LARGEST:
-        raise InputError(f"{field} is {shown(value)}. Give a number above 0.")
+        raise InputError(
+            "`{field}` is {value!v}. Give a number above 0.",
+            code="not_positive",
+            field=field,
+            value=value,
+        )
     return real
 
 
 def not_negative(field: str, value: Any) -> float:
     if (real := number(field, value)) < 0:
-        raise InputError(f"{field} is {shown(value)}. Give 0 or more.")
+        raise InputError(
+            "`{field}` is {value!v}. Give 0 or more.", code="negative", field=field, value=value
+        )
     return real
 
 
@@ -79,27 +103,50 @@ def fraction(field: str, value: Any, *, zero: bool = False) -> float:
     real = number(field, value)
     if not (1 / LARGEST < real < 1 or (zero and 0 <= real < 1)):
         allowed = "from 0 to below 1" if zero else "between 0 and 1"
-        raise InputError(f"{field} is {shown(value)}. Give a share {allowed} (5% is 0.05).")
+        raise InputError(
+            "`{field}` is {value!v}. Give a share {allowed} (5% is 0.05).",
+            code="not_a_share",
+            field=field,
+            value=value,
+            allowed=allowed,
+        )
     return real
 
 
 def switch(field: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{field} is {shown(value)}. Give true or false.")
+        raise InputError(
+            "`{field}` is {value!v}. Give true or false.",
+            code="not_a_switch",
+            field=field,
+            value=value,
+        )
     return bool(value)
 
 
 def choice(field: str, value: Any, choices: Collection[str]) -> str:
     name = value.strip().lower() if isinstance(value, str) else None
     if name is None or name not in choices:
-        raise InputError(f"{field} is {shown(value)}. {suggestion(value, choices)}")
+        raise InputError(
+            "`{field}` is {value!v}. {fix}",
+            code="unknown_choice",
+            field=field,
+            value=value,
+            fix=suggestion(value, choices),
+        )
     return name
 
 
 def check_keys(where: str, keys: Iterable[Any], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
-            raise InputError(f"{where} has no key {shown(key)}. {suggestion(key, known)}")
+            raise InputError(
+                "`{field}` has no key {key!v}. {fix}",
+                code="unknown_key",
+                field=where,
+                key=key,
+                fix=suggestion(key, known),
+            )
 
 
 def length(values: Any) -> int:
@@ -129,7 +176,9 @@ def _count(value: Any, most: int, depth: int = 0) -> int:
 
 
 def check_size(field: str, value: Any, most: int = limits.LISTED_VALUES) -> None:
-    limits.check_limit(f"The number of values in {field}", _count(value, most), most, "Give fewer.")
+    limits.check_limit(
+        "The number of values in `{field}`", _count(value, most), most, "Give fewer.", field=field
+    )
 
 
 def array(field: str, value: Any, dimensions: int, most: int = limits.LISTED_VALUES) -> Floats:
@@ -142,15 +191,24 @@ def array(field: str, value: Any, dimensions: int, most: int = limits.LISTED_VAL
         raw = np.empty(0)
     numeric = raw.dtype.kind in "fiub" or all(is_number(item) for item in raw.flat)
     if raw.ndim != dimensions or raw.size == 0 or not numeric:
-        raise InputError(f"{field} is {shown(value)}. Give {kind}.")
+        raise InputError(
+            "`{field}` is {value!v}. Give {kind}.",
+            code="not_an_array",
+            field=field,
+            value=value,
+            kind=kind,
+        )
     with np.errstate(invalid="ignore"):  # Python's own integers may be too large for a float.
         bad = np.flatnonzero(
             ~(np.abs(raw if raw.dtype == object else raw.astype(float)) <= LARGEST)
         )
     if bad.size:
         raise InputError(
-            f"{field} holds {shown(raw.flat[bad[0]])} at position {bad[0] + 1}. "
-            "Give finite numbers throughout."
+            "`{field}` holds {value!v} at position {position}. Give finite numbers throughout.",
+            code="not_all_finite",
+            field=field,
+            value=raw.flat[bad[0]],
+            position=bad[0] + 1,
         )
     return np.asarray(raw, dtype=np.float64) + 0.0
 

@@ -10,9 +10,11 @@ from typing import Any
 
 import typer
 
+from mrtpower.checks.notes import Note, Phrase, joined, worded
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, parameter
 from mrtpower.cli.help import HELP_ALL
+from mrtpower.cli.vocabulary import Flags
 from mrtpower.design import analysis_call
 from mrtpower.design.plan import Design
 from mrtpower.files.output import IMAGE_SUFFIXES, check_output, json_text
@@ -25,24 +27,27 @@ class Output:
     text: str
     data: dict[str, Any]
     exit_code: int = 0
+    analysis: str = ""  # The command that runs the planned analysis
 
     @classmethod
     def of(cls, result: Any) -> "Output":
-        return cls(str(result), result.to_dict())
+        return cls(repr(result), result.to_dict())
+
+    def add(self, line: object) -> None:
+        self.text = joined("\n", [self.text, str(line)])
 
     def saved(self, key: str, path: Path) -> None:
-        self.text += f"\nSaved {path}"
+        self.add(f"Saved {path}")
         self.data[key] = str(path)
 
     def name_analysis(self, design: Design, file: Path | None) -> None:
-        """Put the command in place of the Python call."""
-        self.text = self.text.replace(analysis_call.PYTHON, analysis_call.command(design, file))
+        self.analysis = analysis_call.command(design, file)
 
     def plot(self, path: Path | None, name: str, *arguments: Any, **keywords: Any) -> None:
         """Draw the public plot function `name`, if a plot was asked for."""
         if path is not None:
             import mrtpower
-            from mrtpower.display.canvas import save_plot
+            from mrtpower.plots.canvas import save_plot
 
             save_plot(lambda ax: getattr(mrtpower, name)(*arguments, ax=ax, **keywords), path)
             self.saved("plot", path)
@@ -52,7 +57,7 @@ class Output:
             from mrtpower_r import verify
 
             verdict = verify(subject, **keywords)
-            self.text += f"\n{verdict}"
+            self.add(verdict)
             self.data["verification"] = verdict.to_dict()
             self.exit_code = 0 if verdict.ok else 1
 
@@ -70,15 +75,15 @@ def command(**groups: Group) -> Callable[[Callable[..., Output]], Callable[..., 
 
     def decorate(function: Callable[..., Output]) -> Callable[..., None]:
         @wraps(function)
-        def run(*, as_json: bool, help_all: bool, **given: Any) -> None:
+        def run(*, context: typer.Context, as_json: bool, help_all: bool, **given: Any) -> None:
             with collect_warnings() as warnings:
                 try:
                     output = function(**_gathered(given, groups))
                 except InputError as error:
-                    output = Output(f"Error: {error}", {}, 2)
+                    output = Output(Phrase("Error: {note}", note=error.note), {}, 2)
                 except KeyboardInterrupt:
                     output = Output("Interrupted.", {}, 130)
-            _finish(output, warnings, as_json)
+            _finish(output, warnings, as_json, Flags(context, output.analysis))
 
         own = [p for p in inspect.signature(function).parameters.values() if p.name not in groups]
         parameters = [
@@ -87,6 +92,9 @@ def command(**groups: Group) -> Callable[[Callable[..., Output]], Callable[..., 
             parameter("as_json", bool, typer.Option("--json", help="Print JSON."), False),
             parameter("help_all", bool, HELP_ALL, False),
         ]
+        parameters.append(
+            inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+        )
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
@@ -102,15 +110,18 @@ def _gathered(given: dict[str, Any], groups: Mapping[str, Group]) -> dict[str, A
     return given | built
 
 
-def _finish(output: Output, warnings: list[str], as_json: bool) -> None:
+def _finish(output: Output, warnings: list[Note], as_json: bool, flags: Flags) -> None:
+    # A result keeps its caveats wherever it is sent. Only on one screen is once enough.
+    is_one_screen = sys.stdout.isatty() and sys.stderr.isatty() and not as_json
+    shown_below = output.data.get("notes", ()) if is_one_screen else ()
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        if warning not in shown_below:
+            print(f"Warning: {warning.worded(flags)}", file=sys.stderr)
     if output.exit_code > 1:
-        print(output.text, file=sys.stderr)
+        print(worded(output.text, flags), file=sys.stderr)
     elif as_json:
         print(json_text(output.data | {"warnings": warnings}, indent=2))
     else:
-        repeated = {f"Note: {warning}" for warning in warnings}
-        print("\n".join(line for line in output.text.split("\n") if line not in repeated))
+        print(worded(output.text, flags))
     if output.exit_code:
         raise typer.Exit(output.exit_code)

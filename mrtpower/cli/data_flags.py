@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from mrtpower.checks.fields import declared
-from mrtpower.checks.problems import InputError, collect_warnings, shown
+from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
 from mrtpower.cli.values import parse_list, parse_value, split_pair
 from mrtpower.design.plan import Design
@@ -26,7 +26,9 @@ def _design(given: Any, folder: Path, inputs: list[Path]) -> Design:
     if isinstance(given, str) and given.lstrip().startswith("{"):
         given = parse_value("design", given)
     if not isinstance(given, str | dict):
-        raise InputError(f"design is {shown(given)}. Name a study file.")
+        raise InputError(
+            "`design` is {given!v}. Name a study file.", code="not_a_study", given=given
+        )
     with collect_warnings():  # They concern planning.
         if isinstance(given, dict):
             return Design(**given)
@@ -68,7 +70,10 @@ def _arguments(given: dict[str, Any]) -> tuple[dict[str, Any], list[Path]]:
             value = lists[0] if len(lists) == 1 else [code for codes in lists for code in codes]
         arguments[name] = value
     if not isinstance(arguments.get("data"), Path):
-        raise InputError("data is missing. Name the trial's file, as in: mrtpower fit trial.csv")
+        raise InputError(
+            "`data` is missing. Name the trial's file, as in: mrtpower fit trial.csv",
+            code="missing_data",
+        )
     return arguments, [*inputs, arguments["data"]]
 
 

@@ -1,18 +1,13 @@
-from typing import Annotated
-
 import mrtpower as mrt
 from mrtpower.cli.command import Output, check_plot, command
-from mrtpower.cli.flags import Plot, option
-from mrtpower.cli.plan_flags import one_truth, people_in, plan, settings_of
+from mrtpower.cli.flags import Plot
+from mrtpower.cli.plan_flags import one_truth, people_in, settings_of, study_flags
 from mrtpower.files.study import Study
 
 
-@command(study=plan("n", "power", "small_sample"))
+@command(study=study_flags("n", "power", "small_sample", "max_days"))
 def days(
     study: Study,
-    max_days: Annotated[
-        int, option(takes="N", help="The longest trial to consider. Default: 730.")
-    ] = 730,
     plot: Plot = None,
 ) -> Output:
     """How few days do N people need? --days is a length at which the curves make sense.
@@ -23,9 +18,9 @@ def days(
     design, n, settings = (
         study.design(),
         people_in(study),
-        settings_of(study, "power", "small_sample"),
+        settings_of(study, "power", "small_sample", "max_days"),
     )
-    result = mrt.fewest_days(design, n, truth=one_truth(study), max_days=max_days, **settings)
+    result = mrt.fewest_days(design, n, truth=one_truth(study), **settings)
     output = Output.of(result)
     output.plot(plot, "plot_curves", result.design, truth=result.truth)
     return output

@@ -3,7 +3,7 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.cli.command import Output, command
 from mrtpower.cli.flags import option
-from mrtpower.cli.plan_flags import one_truth, people_in, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, people_in, settings_of, study_flags
 from mrtpower.cli.values import parse_value
 from mrtpower.files.study import Study
 
@@ -16,7 +16,7 @@ Belief = Annotated[
 ]
 
 
-@command(study=plan("n", "small_sample"))
+@command(study=study_flags("n", "small_sample"))
 def expected(
     study: Study, effect_range: Belief = None, availability_range: Belief = None
 ) -> Output:

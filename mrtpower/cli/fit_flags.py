@@ -47,7 +47,7 @@ def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -
 
     def add(key: str, table: Any, has_terms: bool) -> None:
         shown = table.rename_axis(None).to_string(float_format="{:.5g}".format, index=has_terms)
-        output.text += f"\n{shown}"
+        output.add(shown)
         output.data[key] = table.reset_index(drop=not has_terms).to_dict("records")
 
     if show_controls:
@@ -59,7 +59,7 @@ def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -
         add("combinations", result.combination(rows, level, alternative=side), True)
     if "test" in asked:
         test = result.test(terms=asked["test"], alternative=side)
-        output.text += f"\n{test}"
+        output.add(test)
         output.data["test_of_terms"] = vars(test)
     if "at" in asked or "predict" in asked:
         table = result.predict(_new_values(asked), level, alternative=side)
@@ -73,7 +73,9 @@ def _new_values(asked: dict[str, Any]) -> Any:
     if "at" not in asked:
         return asked["predict"]
     if "predict" in asked:
-        raise InputError("--at and --predict both give new values. Use one.")
+        raise InputError(
+            "--at and --predict both give new values. Use one.", code="both_given", field="study"
+        )
     pairs = (split_pair("--at", text, "day=1,10") for text in asked["at"])
     lists = {name: parse_list("--at", text) for name, text in pairs}
     return {name: values[0] if len(values) == 1 else values for name, values in lists.items()}

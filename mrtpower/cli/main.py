@@ -15,6 +15,7 @@ from mrtpower.cli import (
     expected,
     fit,
     pilot,
+    plan,
     power,
     precision,
     report,
@@ -28,6 +29,7 @@ from mrtpower.cli.help import Command, Commands
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Planning": (
+        plan.plan,
         *(size.size, power.power, detectable.detectable, days.days, precision.precision),
         *(expected.expected, stress.stress, report.report, calculator.app),
     ),
@@ -61,7 +63,7 @@ def _mrtpower(
 ) -> None:
     """Size, analyse and simulate micro-randomized trials.
 
-    mrtpower size --days 42 --per-day 5 --prob 0.4 --availability 0.5 --effect 0.1
+    mrtpower plan --days 42 --per-day 5 --prob 0.4 --availability 0.5 --effect 0.1
     """
 
 

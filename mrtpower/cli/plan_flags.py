@@ -11,11 +11,19 @@ from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
 from mrtpower.cli.values import parse_value, split_pair
-from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES, changed, dotted_names, path_of
+from mrtpower.design.changes import (
+    DESIGN_CURVES,
+    TRUTH_CURVES,
+    Spec,
+    changed,
+    dotted_names,
+    path_of,
+)
 from mrtpower.design.curves import CURVE_KEYS
 from mrtpower.design.plan import Design
 from mrtpower.design.truth import Truth
 from mrtpower.files.study import Study, read_study
+from mrtpower.planning.question import METHODS, PEOPLE, POWER, PRECISION, QUESTIONS
 
 _PLAN, _TRUTH = "The plan", "What really happens, if not as planned"
 _SWITCHED = {"true": True, "false": False}
@@ -41,6 +49,13 @@ _BOUNDS = {
     "numerator_prob": "The probability to which the analysis weights. Default: 0.5.",
 }
 _SETTINGS = {
+    "solve_for": flag(
+        "solve_for",
+        "|".join(QUESTIONS),
+        "What to find. Default: people; or power with --n, or precision with --half-width.",
+    ),
+    "method": flag("method", "|".join(METHODS), "auto simulates only if it must.", rare=True),
+    "max_days": flag("max_days", "N", "The longest trial to consider. Default: 730.", rare=True),
     "n": flag("n", "N", "Number of people.", aliases=("-n",)),
     "power": flag("power", "SHARE", "Target power. Default: 0.8."),
     "small_sample": flag("small_sample", "", "Answer by the formula that allows for few people."),
@@ -52,6 +67,9 @@ _SETTINGS = {
     "seed": flag("seed", "N", "Seed, to make a simulation repeatable."),
     "title": flag("title", "TEXT", "Title of the page."),
 }
+
+
+PLAN_SETTINGS = tuple(name for name in _SETTINGS if name != "small_sample")
 
 
 def _listed_flags() -> Iterator[inspect.Parameter]:
@@ -85,8 +103,23 @@ def _field_flags() -> list[inspect.Parameter]:
     return [*listed.values(), *unlisted]
 
 
+def _leave_the_old_question(settings: dict[str, Any], given: dict[str, Any]) -> None:
+    """Flags that ask another question than the study's set aside what only that one needs."""
+    asked = given.get("solve_for", "").strip().lower()
+    if not asked and "half_width" in given and settings.get("solve_for", PRECISION) != PRECISION:
+        asked = PRECISION
+    elif not asked and "n" in given and settings.get("solve_for") == PEOPLE:
+        asked = POWER
+    if asked in QUESTIONS and asked != settings.get("solve_for"):
+        foreign = ["power", "n"] if asked == PRECISION else ["half_width", "assurance"]
+        for name in foreign + (["n"] if asked == PEOPLE else []):
+            settings.pop(name, None)
+        settings["solve_for"] = asked
+
+
 def _study(given: dict[str, Any]) -> Study:
     study = read_study(given.pop("study")) if "study" in given else Study()
+    _leave_the_old_question(study.settings, given)
     for name in _SETTINGS.keys() & given.keys():
         text = given.pop(name)
         study.settings[name] = (
@@ -114,7 +147,12 @@ def _study(given: dict[str, Any]) -> Study:
 def _curve(study: Study, name: str, value: Any) -> Any:
     if isinstance(value, str):
         if not Path(value).suffix[1:2].isalpha() and not Path(value).is_file():
-            raise InputError(f"{name} is {value!r}. Give a number, a list with commas, or a file.")
+            raise InputError(
+                "`{name}` is {value!r}. Give a number, a list with commas, or a file.",
+                code="not_a_curve_flag",
+                name=name,
+                value=value,
+            )
         value = {"file": value}
     is_file = isinstance(value, dict) and "file" in value
     return study.curve_from_file(value, Path()) if is_file else value
@@ -123,7 +161,7 @@ def _curve(study: Study, name: str, value: Any) -> Any:
 _FIELD_FLAGS = _field_flags()
 
 
-def plan(*settings: str) -> Group:
+def study_flags(*settings: str) -> Group:
     """The study file, the design's and the truth's flags, and these settings, as a `Study`."""
     study = typer.Argument(help="A TOML study file. Flags override it.", show_default=False)
     any_field = "Any field by its dotted name, as in arms.walk.prob=0.3. May be repeated."
@@ -142,16 +180,43 @@ def settings_of(study: Study, *names: str) -> dict[str, Any]:
     return {name: study.settings[name] for name in names if name in study.settings}
 
 
+def question_in(study: Study) -> dict[str, Any]:
+    """The arguments of `plan`, but for the design."""
+    settings = settings_of(study, *PLAN_SETTINGS)
+    if settings.get("replicates") == 0:  # That is how a sweep asks for its formulas alone.
+        del settings["replicates"]
+    return settings | {"truth": study.all_truths()}
+
+
+def with_effect_size(spec: Spec) -> Spec:
+    """The effect's size is the question, so it may be left out where the shape does without."""
+    effect = spec.get("effect")
+    states = spec.get("states")
+    has_own = isinstance(states, dict) and any(
+        "effect" in s for s in states.values() if isinstance(s, dict)
+    )
+    if has_own or "arms" in spec or "relative_risk" in spec:
+        return spec
+    if effect is None or (
+        isinstance(effect, dict)
+        and not effect.get("initial")
+        and not {"mean", "weekday"} & set(effect)
+    ):
+        return changed(spec, {("effect", "mean"): 0.0})
+    return spec
+
+
 def one_truth(study: Study) -> Any:
     if study.truths:
         raise InputError(
-            "The study has several [truths], which only `size --calibrate` and `report` serve "
-            "together. Give this command a study with one [truth]."
+            "The study has several [truths], which only the commands plan, report and size "
+            "--calibrate serve together. Give this command a study with one [truth].",
+            code="several_truths",
         )
     return study.truth()
 
 
 def people_in(study: Study) -> Any:
     if "n" not in study.settings:
-        raise InputError("n is missing. Give the number of people, as in --n 42.")
+        raise InputError("`n` is missing. Give the number of people, as in --n 42.", code="missing")
     return study.settings["n"]

@@ -1,18 +1,20 @@
 import numpy as np
 
 import mrtpower as mrt
+from mrtpower.checks.notes import distinct, with_notes
 from mrtpower.checks.problems import collect_warnings
+from mrtpower.checks.quoting import percent
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, VerifyWithR
-from mrtpower.cli.plan_flags import one_truth, people_in, plan, settings_of
-from mrtpower.design.wording import assumptions, percent, stored, with_notes
+from mrtpower.cli.plan_flags import one_truth, people_in, settings_of, study_flags
+from mrtpower.design.wording import assumptions, stored
 from mrtpower.files.study import Study
-from mrtpower.sizing.both import CORRECTED, STANDARD
+from mrtpower.planning.views import CORRECTED, STANDARD
 from mrtpower.sizing.notes import closed_form_notes
-from mrtpower.sizing.size import check_small_sample
+from mrtpower.sizing.targets import check_small_sample
 
 
-@command(study=plan("n", "small_sample"))
+@command(study=study_flags("n", "small_sample"))
 def power(study: Study, plot: Plot = None, verify_with_r: VerifyWithR = False) -> Output:
     """What power do N people give? --n may be a list with commas.
 
@@ -32,7 +34,7 @@ def power(study: Study, plot: Plot = None, verify_with_r: VerifyWithR = False) -
             sizes, np.ravel(standard), np.ravel(corrected), strict=True
         )
     ]
-    notes = closed_form_notes(design, truth, min(sizes)) if sizes else ()
+    notes = distinct(note for people in sizes for note in closed_form_notes(design, truth, people))
     both = {"standard_power": standard, "small_sample_power": corrected}
     output = Output(
         with_notes([*lines, "Go by the second.", assumptions(design, truth)], notes),

@@ -4,11 +4,11 @@ import mrtpower as mrt
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, Threads, option
-from mrtpower.cli.plan_flags import one_truth, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.files.study import Study
 
 
-@command(study=plan("half_width", "assurance", "small_sample", "replicates", "seed"))
+@command(study=study_flags("half_width", "assurance", "small_sample", "replicates", "seed"))
 def precision(
     study: Study,
     calibrate: Annotated[bool, option("--calibrate", help="Find N by simulation.")] = False,
@@ -22,7 +22,10 @@ def precision(
     check_plot(plot, study.inputs)
     design, goal = study.design(), settings_of(study, "half_width", "assurance")
     if "half_width" not in goal:
-        raise InputError("half_width is missing. Give it in the effect's units: --half-width 0.05.")
+        raise InputError(
+            "`half_width` is missing. Give it in the effect's units: --half-width 0.05.",
+            code="missing",
+        )
     if calibrate:
         simulation = settings_of(study, "replicates", "seed")
         truths = study.all_truths()

@@ -4,14 +4,14 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.cli.command import Output, command
 from mrtpower.cli.flags import Threads, option
-from mrtpower.cli.plan_flags import plan, settings_of
-from mrtpower.files.output import check_output
+from mrtpower.cli.plan_flags import question_in, settings_of, study_flags
+from mrtpower.files.output import HTML_SUFFIXES, check_output
 from mrtpower.files.study import Study
 
 _SETTINGS = ("title", "n", "power", "half_width", "assurance", "replicates", "seed")
 
 
-@command(study=plan(*_SETTINGS))
+@command(study=study_flags(*_SETTINGS))
 def report(
     study: Study,
     path: Annotated[
@@ -23,10 +23,20 @@ def report(
 
     mrtpower report examples/heartsteps.toml -o plan.html
     """
-    check_output(path, study.inputs)
-    settings = settings_of(study, *_SETTINGS)
-    answer = mrt.report(study.design(), path, truth=study.all_truths(), threads=threads, **settings)
-    output = Output.of(answer)
-    output.name_analysis(answer.design, study.design_file)
+    # It loads Matplotlib.
+    from mrtpower.documents.calibrated_report import calibrated_plan, calibration_beside
+
+    check_output(path, study.inputs, HTML_SUFFIXES)
+    design, settings = study.design(), settings_of(study, *_SETTINGS)
+    if "solve_for" in study.settings:  # A plan wrote it, and its report gives that plan's number.
+        plan = mrt.plan(design, **question_in(study), threads=threads)
+        calibration = calibration_beside(plan, threads)
+        data = (calibration.to_dict() if calibration else {}) | plan.to_dict()
+    else:
+        plan, calibration = calibrated_plan(design, threads, truth=study.all_truths(), **settings)
+        data = calibration.to_dict()
+    plan.report(path)
+    output = Output(repr(plan), data | {"plan": plan.to_dict()})
+    output.name_analysis(plan.design, study.design_file if plan._is_of_the_stated_design else None)
     output.saved("output", path)
     return output

@@ -2,6 +2,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import mrtpower as mrt
+from mrtpower.checks.notes import joined
 from mrtpower.cli.cluster_flags import CLUSTER
 from mrtpower.cli.command import Output, command
 from mrtpower.cli.flags import option
@@ -34,7 +35,7 @@ def reproduce(
     if table is not None:
         cells = result.cells.drop(columns="table")
         listing = cells.to_string(index=False, float_format="{:.4g}".format, na_rep="")
-        output.text = f"{listing}\n\n{output.text}"
+        output.text = joined("\n\n", [listing, output.text])
     if path is not None:
         about = {key: output.data[key] for key in ("replicates", "seed", "format_version")}
         write_csv(result.cells.assign(**about), path)

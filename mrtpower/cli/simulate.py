@@ -5,13 +5,13 @@ import mrtpower as mrt
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, Threads, option
-from mrtpower.cli.plan_flags import one_truth, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.design.wording import stored
 from mrtpower.files.output import check_output, write_csv
 from mrtpower.files.study import Study
 
 
-@command(study=plan("n", "power", "small_sample", "replicates", "seed"))
+@command(study=study_flags("n", "power", "small_sample", "replicates", "seed"))
 def simulate(
     study: Study,
     path: Annotated[
@@ -53,7 +53,11 @@ def simulate(
         )
         output.saved("output", path)
     elif replicate or null:
-        raise InputError("--replicate and --null choose one trial to save. Add -o trial.csv.")
+        raise InputError(
+            "--replicate and --null choose one trial to save. Add -o trial.csv.",
+            code="needs_output",
+            field="study",
+        )
     else:
         settings = settings_of(study, "replicates", "seed")
         output = Output.of(mrt.simulate_power(design, n, truth=truth, threads=threads, **settings))

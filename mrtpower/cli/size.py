@@ -4,11 +4,11 @@ import mrtpower as mrt
 from mrtpower.checks.problems import warn
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, Threads, VerifyWithR, option
-from mrtpower.cli.plan_flags import one_truth, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.files.study import Study
 
 
-@command(study=plan("power", "small_sample", "replicates", "seed"))
+@command(study=study_flags("power", "small_sample", "replicates", "seed"))
 def size(
     study: Study,
     calibrate: Annotated[
@@ -31,7 +31,9 @@ def size(
     output = Output.of(calibrated or mrt.sample_size(design, truth=one_truth(study), **question))
     if "half_width" in study.settings:
         warn(
-            "The study has a half_width, but this size is for power. For that width, run precision."
+            "The study has a `half_width`, but this size is for power. For that width, run "
+            "precision.",
+            code="other_question",
         )
     output.name_analysis(design, study.design_file)
     output.verify(verify_with_r, design, **target)

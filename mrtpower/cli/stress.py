@@ -1,11 +1,11 @@
 import mrtpower as mrt
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot
-from mrtpower.cli.plan_flags import one_truth, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.files.study import Study
 
 
-@command(study=plan("n", "power", "small_sample", "half_width", "assurance"))
+@command(study=study_flags("n", "power", "small_sample", "half_width", "assurance"))
 def stress(study: Study, plot: Plot = None) -> Output:
     """Which wrong assumption would cost the most power?
 

@@ -6,7 +6,7 @@ from mrtpower.checks.problems import InputError, warn
 from mrtpower.cli.cluster_flags import CLUSTER
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, VerifyWithR, option
-from mrtpower.cli.plan_flags import one_truth, plan, settings_of
+from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.cli.values import parse_list, split_pair
 from mrtpower.files.output import check_output
 from mrtpower.files.study import Study
@@ -16,7 +16,7 @@ _MOST_ROWS = 60
 _LEFT_OUT = ["reason", "cell_seed", "type1_se", "stream", "calibration_seed", "calibration_note"]
 
 
-@command(study=plan(*_SETTINGS), where=CLUSTER)
+@command(study=study_flags(*_SETTINGS), where=CLUSTER)
 def sweep(
     study: Study,
     where: dict[str, Any],
@@ -48,16 +48,26 @@ def sweep(
     pairs = (split_pair("--over", text, "effect.mean=0.06,0.1") for text in over or ())
     axes = study.over | {name: parse_list(name, values) for name, values in pairs}
     if not axes:
-        raise InputError("over is missing. Add [sweep.over] to the study, or --over n=30,40,50.")
+        raise InputError(
+            "`over` is missing. Add [sweep.over] to the study, or --over n=30,40,50.",
+            code="missing",
+        )
     switches = {"keep_replicates": keep_replicates, "calibrate": calibrate}
     study.settings.update({name: True for name, is_on in switches.items() if is_on})
     settings = settings_of(study, *_SETTINGS, *switches)
     dataset = mrt.sweep(study.design(), axes, truth=one_truth(study), **settings, **where)
 
     if dataset["formula_power"].isnull().all():
-        raise InputError(f"No cell is possible. The first: {dataset['reason'].values.flat[0]}")
+        raise InputError(
+            "No cell is possible. The first: {reason}",
+            code="no_possible_cell",
+            field="study",
+            reason=dataset["reason"].values.flat[0],
+        )
     table = as_table(dataset.drop_dims(["replicate", "term"], errors="ignore"))
     brief = table.drop(columns=_LEFT_OUT, errors="ignore")
+    if "notes" in dataset.data_vars:  # The notes themselves follow the table.
+        brief["notes"] = brief["notes"].map(lambda text: "see below" if text else "")
     text = brief.dropna(axis=1, how="all").to_string(
         index=False, max_rows=_MOST_ROWS, float_format="{:.4g}".format
     )
@@ -74,6 +84,6 @@ def sweep(
     try:
         output.plot(plot, "plot_sweep", dataset)
     except InputError as error:  # The results are worth more than their picture.
-        warn(f"No plot was made. {error}")
+        warn("No plot was made. {cause}", code="no_plot", field="study", cause=error)
     output.verify(verify_with_r, dataset)
     return output

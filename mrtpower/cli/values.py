@@ -5,7 +5,7 @@ import tomllib
 from contextlib import suppress
 from typing import Any
 
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 
 
 def parse_value(field: str, text: str | bool | None) -> Any:
@@ -18,7 +18,12 @@ def parse_value(field: str, text: str | bool | None) -> Any:
             return json.loads(text)
         with suppress(ValueError, RecursionError):
             return tomllib.loads(f"value = {text}")["value"]
-        raise InputError(f"{field} is {shown(text)}. Write lists and tables as JSON or TOML.")
+        raise InputError(
+            "`{field}` is {text!v}. Write lists and tables as JSON or TOML.",
+            code="bad_list",
+            field=field,
+            text=text,
+        )
     parts = [_scalar(part.strip()) for part in text.split(",")]
     if len(parts) == 1 or any(isinstance(part, str) for part in parts):
         return _scalar(text)
@@ -42,5 +47,12 @@ def parse_list(field: str, text: str) -> Any:
 def split_pair(flag: str, text: str, example: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:
-        raise InputError(f"{flag} is {shown(text)}. Give a name and a value, as in {example}.")
+        raise InputError(
+            "{flag} is {text!v}. Give a name and a value, as in {example}.",
+            code="not_a_pair",
+            field="study",
+            flag=flag,
+            text=text,
+            example=example,
+        )
     return name.strip(), value

@@ -3,11 +3,18 @@
 import json
 import shlex
 
+from mrtpower.checks.notes import Note, Phrase
 from mrtpower.design.plan import Design
 
 PYTHON = 'mrt.fit(data, availability="available", design=design)'
 R = 'mrt_fit(data, availability = "available", design = design)'
-SENTENCE = f"The analysis that has this power is: {PYTHON}"
+CODE = "analysis_call"
+CALL = Note("{python}", code=CODE, python=PYTHON, r=R)  # Each surface gives its own.
+OF_A_PLAN = CALL.replace_values(
+    python='mrt.fit(data, availability="available", design=plan.design)',
+    r='mrt_fit(data, availability = "available", design = plan$design)',
+)
+SENTENCE = Phrase("The analysis that has this power is: {call}", call=CALL)
 _LONGEST_INLINE = 1000
 
 
@@ -19,5 +26,9 @@ def command(design: Design, file: object = None) -> str:
     return f"mrtpower fit trial.csv --availability available --design {argument}"
 
 
-def calls(design: Design, file: object = None) -> dict[str, str]:
-    return {"python": PYTHON, "r": R, "command": command(design, file)}
+def calls(design: Design, file: object = None, call: Note = CALL) -> dict[str, str]:
+    return {
+        "python": call.values["python"],
+        "r": call.values["r"],
+        "command": command(design, file),
+    }

@@ -31,11 +31,18 @@ def warn_of_closed_days(
         is_late_or_early = max(days[0] - 1 - late, plan.days - days[-1]) > gap
         if (is_late_or_early or gap >= _WEEK) and np.ptp(curve._daily(plan.days - late)):
             warn(
-                f"{field} is a shape over all {plan.days - late} days, but its arm is open on only "
-                f"{days.size} of them, from day {days[0]} to day {days[-1]}. Its initial value is "
-                f"that of day {late + 1}, and its mean counts the closed days. For a shape over "
-                "the arm's own days, give it a start_day; or list one value a day, with 0 where it "
-                "is closed, and give effect_terms."
+                "`{field}` is a shape over all {days} days, but its arm is open on only "
+                "{open_days} of them, from day {first_day} to day {last_day}. Its initial value "
+                "is that of day {start_day}, and its mean counts the closed days. For a shape over "
+                "the arm's own days, give it a `start_day`; or list one value a day, with 0 where "
+                "it is closed, and give `effect_terms`.",
+                code="shape_counts_closed_days",
+                field=field,
+                days=plan.days - late,
+                open_days=days.size,
+                first_day=days[0],
+                last_day=days[-1],
+                start_day=late + 1,
             )
 
 
@@ -73,9 +80,14 @@ def warn_of_leak(plan: Plan, schedule: Schedule, effect: Floats, observed: Float
         source, target = np.unravel_index(sizes.argmax(), sizes.shape)
         names = list(plan.arms or ())
         warn(
-            f"The effect of {names[source]!r} leaks into that of {names[target]!r}, by about "
-            f"{sizes.max() * unit_of(plan):.2g}: {p} effect term(s) cannot follow it, "
-            "and the arms' probabilities change during the trial. That part of the power is "
-            f"false, and the estimate for {names[target]!r} is biased. Raise effect_terms, or give "
-            "an effect_basis that follows every arm's effect."
+            "The effect of {source!r} leaks into that of {target!r}, by about {size:.2g}: {p} "
+            "effect term(s) cannot follow it, and the arms' probabilities change during the trial. "
+            "That part of the power is false, and the estimate for {target!r} is biased. Raise "
+            "`effect_terms`, or give an `effect_basis` that follows every arm's effect.",
+            code="effect_leaks",
+            field="arms",
+            source=names[source],
+            target=names[target],
+            size=sizes.max() * unit_of(plan),
+            p=p,
         )

@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 
 # A column is dependent when this share of its length, or less, lies outside the others' span.
 DEPENDENT = 1e-11
@@ -68,7 +69,14 @@ def check_independent(field: str, span: Span, names: Sequence[str], fix: str) ->
     parts = np.abs(np.linalg.solve(square, span.weights[:j, j])) * np.linalg.norm(square, axis=0)
     others = [names[i] for i in range(j) if parts[i] > 1e-7 * parts.sum()]
     cause = f"a combination of {listed(others)}" if others else "zero throughout"
-    raise InputError(f"{field} has collinear terms: {names[j]} is {cause}. {fix}")
+    raise InputError(
+        "`{field}` has collinear terms: {name} is {cause}. {fix}",
+        code="collinear_terms",
+        field=field,
+        name=names[j],
+        cause=cause,
+        fix=fix,
+    )
 
 
 def residual(values: Floats, basis: Floats) -> Floats:

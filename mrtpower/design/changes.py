@@ -8,19 +8,25 @@ from typing import Any
 
 from mrtpower.checks import valid
 from mrtpower.checks.fields import declared
-from mrtpower.checks.problems import InputError, collect_warnings, shown, suggestion
+from mrtpower.checks.problems import InputError, collect_warnings
+from mrtpower.checks.quoting import suggestion
 from mrtpower.design.curves import (
     CURVE_KEYS,
     SHAPE_KEYS,
+    Curve,
     Shape,
     evaluate,
     parse_curve,
     plain,
     scaled,
 )
+from mrtpower.design.effects import effect_values
+from mrtpower.design.groups import days_late
 from mrtpower.design.noise import ERROR_KEYS
-from mrtpower.design.plan import DESIGN_FIELDS, Design
+from mrtpower.design.plan import DESIGN_FIELDS, Design, schedule_of
+from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.record import ousted
+from mrtpower.design.regrouping import regrouped
 from mrtpower.design.scenario import scaled_effect
 from mrtpower.design.table_fields import ARM_KEYS, BOUND_KEYS, STATE_KEYS, Keys
 from mrtpower.design.truth import AS_PLANNED, TRUTH_FIELDS, Truth
@@ -64,12 +70,20 @@ def path_of(name: Any, known: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
         if dotted.replace(".", "_").lower() == str(name).replace(".", "_").lower():
             return path
     guess = f"truth.{name}" if f"truth.{name}" in known else name
-    raise InputError(f"{shown(name)} is not a field. {suggestion(guess, known)}")
+    raise InputError(
+        "{name!v} is not a field. {fix}",
+        code="unknown_field",
+        field="design",
+        name=name,
+        fix=suggestion(guess, known),
+    )
 
 
 def changed(study: Spec, changes: Mapping[tuple[str, ...], Any]) -> Spec:
     """A copy of {**design, "truth": truth} with the changes made, whole fields before parts."""
     study = dict(study)
+    if ("arms",) in changes or ("states",) in changes:
+        study |= regrouped(study, {path[0]: v for path, v in changes.items() if len(path) == 1})
     for path in sorted(changes, key=_turn):
         if not _OUSTING.isdisjoint(path[:2]):
             _drop_ousted(study, path, changes)
@@ -91,7 +105,10 @@ def _drop_ousted(study: Spec, path: tuple[str, ...], changes: Collection[tuple[s
             continue
         if path[len(owner) + 1 :] and not valid.is_number(holder[name]):
             raise InputError(
-                f"{'.'.join(path)} cannot change a design stated by {name}. Use {name}."
+                "`{field}` cannot change a design stated by `{stated}`. Use `{stated}`.",
+                code="stated_another_way",
+                field=".".join(path),
+                stated=name,
             )
         if owner:  # The study is a copy, but its truth is not.
             holder = study["truth"] = dict(holder)
@@ -104,7 +121,7 @@ def _set(study: Spec, holder: Spec, path: tuple[str, ...], depth: int, value: An
         holder[key] = value.to_dict() if key == "truth" and hasattr(value, "to_dict") else value
         return
     current = holder.get(key)
-    is_by_group = path[:2] == ("truth", "effect") and depth == 1 and rest[0] not in CURVE_KEYS
+    is_by_group = path[:2] == ("truth", "effect") and depth == 1 and names_a_group(study, path[:3])
     if current is None and not is_by_group:
         current = _planned(study, path[: depth + 1])
     if key == "errors" and depth == 1 and path[0] == "truth":
@@ -112,14 +129,24 @@ def _set(study: Spec, holder: Spec, path: tuple[str, ...], depth: int, value: An
     elif path[:2] == ("truth", "learner") and depth == 1:
         given = current if isinstance(current, Mapping) else {"kind": current or "thompson"}
         holder[key] = {**given, rest[0]: value}
-    elif len(rest) == 1 and rest[0] in CURVE_KEYS and path[: depth + 1] not in _NOT_CURVES:
-        holder[key] = _with_curve_key(study, ".".join(path[:-1]), current, rest[0], value)
+    elif len(rest) == 1 and is_part_of_a_curve(study, path):
+        holder[key] = _with_curve_key(study, path[:-1], current, rest[0], value)
     else:
         holder[key] = dict(current) if isinstance(current, Mapping) else {}
         _set(study, holder[key], path, depth + 1, value)
 
 
-_NOT_CURVES = (("truth",), ("arms",), ("states",))
+def names_a_group(study: Spec, path: tuple[str, ...]) -> bool:
+    """Whether it ends in an arm's or a state's name, which may be like a curve's key."""
+    if path[:-1] in (("arms",), ("states",)):
+        return True
+    groups = study.get("arms") or study.get("states")
+    is_known = isinstance(groups, Mapping) and path[-1] in groups
+    return path[:-1] == ("truth", "effect") and (is_known or path[-1] not in CURVE_KEYS)
+
+
+def is_part_of_a_curve(study: Spec, path: tuple[str, ...]) -> bool:
+    return path[-1] in CURVE_KEYS and path[:-1] != ("truth",) and not names_a_group(study, path)
 
 
 def _planned(study: Spec, path: tuple[str, ...]) -> Any:
@@ -150,12 +177,13 @@ def _with_error_key(errors: Any, key: str, value: Any) -> Spec:
     return given | {key: value}
 
 
-def _with_curve_key(study: Spec, field: str, curve: Any, key: str, value: Any) -> Any:
+def _with_curve_key(study: Spec, path: tuple[str, ...], curve: Any, key: str, value: Any) -> Any:
+    field = ".".join(path)
     if isinstance(curve, Shape):
         curve = plain(curve)
     has_no_mean = valid.is_sequence(curve) or (isinstance(curve, Mapping) and "weekday" in curve)
     if key == "mean" and has_no_mean:
-        return _rescaled(study, field, curve, valid.number(f"{field}.mean", value))
+        return _rescaled(study, path, curve, valid.number(f"{field}.mean", value))
     given = dict(curve) if isinstance(curve, Mapping) else {}
     if valid.is_number(curve):
         given = {"mean": curve}
@@ -165,12 +193,40 @@ def _with_curve_key(study: Spec, field: str, curve: Any, key: str, value: Any) -
     return given | {key: value}
 
 
-def _rescaled(study: Spec, field: str, given: Any, mean: float) -> Any:
-    curve = parse_curve(field, given)
+def _arm_of(study: Spec, path: tuple[str, ...]) -> int | None:
+    """The position of the arm whose effect this is, if it is one."""
+    arms = list(study["arms"]) if isinstance(study.get("arms"), Mapping) else []
+    match path:
+        case ("arms", name, "effect") | ("truth", "effect", name) if name in arms:
+            return arms.index(name)
+        case ("truth", "effect") if len(arms) == 1:
+            return 0
+    return None
+
+
+def _mean_of(study: Spec, path: tuple[str, ...], curve: Curve) -> float:
+    """An arm's effect is averaged over the decisions at which the arm is open."""
+    field = ".".join(path)
+    if (arm := _arm_of(study, path)) is not None:
+        with collect_warnings():
+            design = Design(**{key: v for key, v in study.items() if key in DESIGN_FIELDS})
+            values = effect_values(field, curve, design, days_late(design)[arm]) * unit_of(design)
+        if not (is_open := schedule_of(design).prob[:, arm] > 0).all():
+            return float(values[is_open].mean())
     if isinstance(curve, tuple):
-        current = sum(curve) / len(curve)
-    else:
-        current = float(evaluate(field, curve, valid.whole("days", study.get("days"), 1), 1).mean())
+        return sum(curve) / len(curve)
+    return float(evaluate(field, curve, valid.whole("days", study.get("days"), 1), 1).mean())
+
+
+def _rescaled(study: Spec, path: tuple[str, ...], given: Any, mean: float) -> Any:
+    field = ".".join(path)
+    curve = parse_curve(field, given)
+    current = _mean_of(study, path, curve)
     if current == 0:
-        raise InputError(f"{field}.mean is {mean:g}, but {field} averages 0. Give whole curves.")
+        raise InputError(
+            "`{field}.mean` is {mean:g}, but `{field}` averages 0. Give whole curves.",
+            code="mean_is_zero",
+            field=field,
+            mean=mean,
+        )
     return plain(scaled(curve, mean / current))

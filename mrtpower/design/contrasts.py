@@ -9,7 +9,8 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.bases import span_of
 
 NO_TREATMENT = "none"
@@ -27,13 +28,23 @@ def parse_contrast(
     items = _as_rows(contrast)
     if len(items) > 1 and all(isinstance(item, str) and item in arms for item in items):
         raise InputError(
-            f"contrast is {shown(contrast)}, which can be read two ways. Write "
-            f"'{items[0]} vs {items[1]}' to compare them, or "
-            f"['{items[0]} vs {reference}', '{items[1]} vs {reference}'] to test both."
+            "`contrast` is {contrast!v}, which can be read two ways. Write '{first} vs {second}' "
+            "to compare them, or ['{first} vs {reference}', '{second} vs {reference}'] to test "
+            "both.",
+            code="ambiguous_contrast",
+            contrast=contrast,
+            first=items[0],
+            second=items[1],
+            reference=reference,
         )
     rows = np.array([_row(item, arms, reference, noun) for item in items])
     if not rows.any():
-        raise InputError(f"contrast is {shown(contrast)}, which compares nothing. Name one {noun}.")
+        raise InputError(
+            "`contrast` is {contrast!v}, which compares nothing. Name one {noun}.",
+            code="empty_contrast",
+            contrast=contrast,
+            noun=noun,
+        )
     return rows
 
 
@@ -55,14 +66,24 @@ def _row(item: Any, arms: Sequence[str], reference: str, noun: str) -> Floats:
                 row[arms.index(name)] = valid.number(f"contrast weight of {name}", weight)
             elif name != reference:
                 raise InputError(
-                    f"contrast names the {noun} {shown(name)}. {suggestion(name, arms)}"
+                    "`contrast` names the {noun} {name!v}. {fix}",
+                    code="unknown_group",
+                    noun=noun,
+                    name=name,
+                    fix=suggestion(name, arms),
                 )
         return row
     row = valid.array("contrast", item, 1)
     if row.size != len(arms):
         raise InputError(
-            f"contrast has a row of {row.size} weights, {shown(row.tolist())}. "
-            f"Give {len(arms)} columns, one for each {noun}: {listed(arms)}."
+            "`contrast` has a row of {count} weights, {row!v}. Give {needed} columns, one for each "
+            "{noun}: {arms}.",
+            code="contrast_length",
+            count=row.size,
+            row=row.tolist(),
+            needed=len(arms),
+            noun=noun,
+            arms=listed(arms),
         )
     return row
 

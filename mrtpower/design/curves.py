@@ -11,7 +11,8 @@ import numpy as np
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import Range, Takes
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,13 @@ def _reaching_mean(initial: float, mean: float, growth: Floats, fix: str) -> Flo
     average = growth.sum() / growth.size
     if abs(average) < 1e-9:
         raise InputError(
-            f"cannot start at {initial:g} and average {mean:g} over {growth.size} day(s). {fix}"
+            "`{field}` cannot start at {initial:g} and average {mean:g} over {count} day(s). {fix}",
+            code="mean_out_of_reach",
+            field="curve",
+            initial=initial,
+            mean=mean,
+            count=growth.size,
+            fix=fix,
         )
     return np.asarray(initial + (mean - initial) / average * growth)
 
@@ -76,7 +83,7 @@ class Quadratic(Trend):
     def _daily(self, days: int) -> Floats:
         k = np.arange(days, dtype=np.float64)
         growth = (2 * (self.peak_day - 1) - k) * k
-        return _reaching_mean(self.initial, self.mean, growth, "Move peak_day.")
+        return _reaching_mean(self.initial, self.mean, growth, Phrase("Move `peak_day`."))
 
 
 @dataclass(frozen=True)
@@ -93,15 +100,31 @@ class Ramp(Trend):
 
     def _daily(self, days: int) -> Floats:
         if not 1 < self.peak_day <= days:
-            raise InputError(f"has peak_day {self.peak_day:g}. Give a day from 2 to {days}.")
+            raise InputError(
+                "`{field}` has `peak_day` {peak_day:g}. Give a day from 2 to {days}.",
+                code="peak_outside_trial",
+                field="curve",
+                peak_day=self.peak_day,
+                days=days,
+            )
         if not 0 <= self.retained <= 1:
-            raise InputError(f"has retained {self.retained:g}. Give a share from 0 to 1.")
+            raise InputError(
+                "`{field}` has `retained` {retained:g}. Give a share from 0 to 1.",
+                code="not_a_share",
+                field="curve",
+                retained=self.retained,
+            )
         day = np.arange(1.0, days + 1)
         rise = np.minimum((day - 1) / (self.peak_day - 1), 1)
         decline = np.maximum(day - self.peak_day, 0) / ((days - self.peak_day) or 1)
         start, unit_peak = self.initial * (1 - rise), rise - (1 - self.retained) * decline
         if unit_peak.sum() == 0:
-            raise InputError(f"has peak_day {self.peak_day:g}, between days. Give a whole day.")
+            raise InputError(
+                "`{field}` has `peak_day` {peak_day:g}, between days. Give a whole day.",
+                code="peak_between_days",
+                field="curve",
+                peak_day=self.peak_day,
+            )
         return np.asarray(start + (self.mean - start.mean()) / unit_peak.mean() * unit_peak)
 
 
@@ -121,7 +144,13 @@ class Weekly(Shape):
             return valid.number(name, value)
         values, needed = valid.array(name, value, 1), 5 if name == "weekday" else 2
         if values.size != needed:
-            raise InputError(f"{name} has {values.size} values. Give one number or {needed}.")
+            raise InputError(
+                "`{field}` has {count} values. Give one number or {needed}.",
+                code="weekly_length",
+                field=name,
+                count=values.size,
+                needed=needed,
+            )
         return tuple(values.tolist())
 
     def _daily(self, days: int) -> Floats:
@@ -164,8 +193,11 @@ def parse_curve(field: str, value: Any) -> Curve:
     if valid.is_sequence(value):
         return _from_values(field, value)
     raise InputError(
-        f"{field} is {'missing' if value is None else shown(value)}. Give a number, a shape, or "
-        "one value a day or a decision (read_curve reads those from a file)."
+        "`{field}` is {value!v}. Give a number, a shape, or one value a day or a decision "
+        "(`read_curve()` reads those from a file).",
+        code="not_a_curve",
+        field=field,
+        value=Phrase("missing") if value is None else value,
     )
 
 
@@ -176,12 +208,19 @@ def curve_within(allowed: Range) -> Takes:
 
 def _from_estimates(field: str, times: Floats, values: Floats) -> Curve:
     if field.rpartition(".")[2] != "effect":
-        raise InputError(f"{field} is an effect curve, which is in SDs. Give it as the effect.")
+        raise InputError(
+            "`{field}` is an effect curve, which is in SDs. Give it as the effect.",
+            code="effect_curve_misplaced",
+            field=field,
+        )
     steps = np.diff(times)
     if (bad := np.isnan(values) | np.append(False, ~np.isclose(steps, steps[:1]))).any():
         raise InputError(
-            f"{field} is an effect curve with a gap at time {shown(times[bad.argmax()])}. It needs "
-            "a value for each day or decision: estimate it smoothed, at evenly spaced times."
+            "`{field}` is an effect curve with a gap at time {time!v}. It needs a value for each "
+            "day or decision: estimate it smoothed, at evenly spaced times.",
+            code="effect_curve_gap",
+            field=field,
+            time=times[bad.argmax()],
         )
     return _from_values(field, values)
 
@@ -195,8 +234,12 @@ def _from_values(field: str, value: Any) -> Curve:
     matrix = valid.array(field, value, 2)
     if min(matrix.shape) > 1:
         raise InputError(
-            f"{field} is a matrix of {len(matrix)} rows and {matrix.shape[1]} columns. "
-            "Give a flat list of numbers, or one column."
+            "`{field}` is a matrix of {rows} rows and {columns} columns. Give a flat list of "
+            "numbers, or one column.",
+            code="curve_is_matrix",
+            field=field,
+            rows=len(matrix),
+            columns=matrix.shape[1],
         )
     return tuple(matrix.ravel().tolist()) if matrix.size > 1 else float(matrix.item())
 
@@ -206,19 +249,29 @@ def _from_mapping(field: str, given: Mapping[str, Any]) -> Curve:
     valid.check_keys(field, values, CURVE_KEYS)
     if "shape" not in values and set(values) != {"mean"}:
         raise InputError(
-            f"{field} is {shown(values)}, with no shape. Add one of: {', '.join(SHAPE_KEYS)}."
+            "`{field}` is {values!v}, with no shape. Add one of: {choices}.",
+            code="missing_shape",
+            field=field,
+            values=values,
+            choices=", ".join(SHAPE_KEYS),
         )
     name = valid.choice(f"{field}.shape", values.pop("shape", "constant"), SHAPE_KEYS)
     valid.check_keys(f"A {name} {field}", values, SHAPE_KEYS[name])
     for key in SHAPE_KEYS[name]:
         if key not in values and key != "retained":
-            raise InputError(f"{field}.{key} is missing. A {name} {field} needs it.")
+            raise InputError(
+                "`{field}.{key}` is missing. A {name} `{field}` needs it.",
+                code="missing_curve_part",
+                field=field,
+                key=key,
+                name=name,
+            )
     if name == "constant":
         return valid.number(f"{field}.mean", values["mean"])
     try:
         return SHAPES[name](**values)
     except InputError as error:
-        raise InputError(f"{field}.{error}") from None
+        raise InputError(error.note.replace_values(field=f"{field}.{error.note.field}")) from None
 
 
 def plain(value: Any) -> Any:
@@ -238,13 +291,18 @@ def evaluate(field: str, curve: Curve, days: int, per_day: int) -> Floats:
         try:
             return curve._daily(days).repeat(per_day)
         except InputError as error:
-            raise InputError(f"{field} {error}") from None
+            raise InputError(error.note.replace_values(field=field)) from None
     if not isinstance(curve, tuple):
         return np.full(days * per_day, curve)
     if len(curve) not in (days, days * per_day):
         raise InputError(
-            f"{field} has {len(curve)} values. "
-            f"Give one a day ({days}) or one a decision ({days * per_day})."
+            "`{field}` has {count} values. Give one a day ({days}) or one a decision "
+            "({decisions}).",
+            code="curve_length",
+            field=field,
+            count=len(curve),
+            days=days,
+            decisions=days * per_day,
         )
     return np.array(curve).repeat(days * per_day // len(curve))
 
@@ -271,7 +329,12 @@ def check_range(field: str, values: Floats, per_day: int, allowed: Range) -> Flo
     first = int(np.argmax((values <= low) | (values >= high)))
     when = "every day" if least == most else f"day {first // per_day + 1}"
     raise InputError(
-        f"{field} is {values[first]:.6g} on {when}. Keep it {allowed} throughout the trial."
+        "`{field}` is {value:.6g} on {when}. Keep it {allowed} throughout the trial.",
+        code="out_of_range",
+        field=field,
+        value=values[first],
+        when=when,
+        allowed=allowed,
     )
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
+from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.curves import Curve, Quadratic, Ramp, Weekly, check_range, evaluate
 from mrtpower.design.plan_fields import POSITIVE_CURVE, Plan, unit_of
@@ -28,8 +29,10 @@ def effect_values(field: str, curve: Curve, plan: Plan, late: int = 0) -> Floats
     try:
         effect, doubt = compute(field, curve, days, plan.per_day, unit_of(plan))
     except InputError as error:
-        clock = f" The arm has {plan.days - late} day(s) of its own, counted from its start_day."
-        raise InputError(f"{error}{clock * bool(late)}") from None
+        if not late:
+            raise
+        clock = "{note} The arm has {days} day(s) of its own, counted from its `start_day`."
+        raise InputError(error.note.within(clock, days=plan.days - late)) from None
     if doubt:
         warn(doubt)
     if not late:
@@ -42,7 +45,7 @@ def effect_values(field: str, curve: Curve, plan: Plan, late: int = 0) -> Floats
 @lru_cache(maxsize=256)  # A sweep meets each effect many times.
 def _effect_and_doubt(
     field: str, curve: Curve, days: int, per_day: int, unit: float
-) -> tuple[Floats, str]:
+) -> tuple[Floats, Note | None]:
     values = evaluate(field, curve, days, per_day)
     if is_ratio := field == "relative_risk":
         check_range(field, values, per_day, POSITIVE_CURVE.range)
@@ -52,12 +55,19 @@ def _effect_and_doubt(
     effect.flags.writeable = False
     least, most = effect.min(), effect.max()
     if min(-least, most) <= 1e-9 * (most - least):
-        return effect, ""
+        return effect, None
     turned = max(np.argmax(effect > 1e-9 * most), np.argmax(effect < 1e-9 * least))
     return effect, (
-        f"{field} changes sign on day {turned // per_day + 1}: it runs between "
-        f"{values.min():.3g} and {values.max():.3g}. The test gains power from harm as "
-        "well as benefit, so check that this is the curve you mean."
+        Note(
+            "`{field}` changes sign on day {day}: it runs between {least:.3g} and {most:.3g}. The "
+            "test gains power from harm as well as benefit, so check that this is the curve you "
+            "mean.",
+            code="effect_changes_sign",
+            field=field,
+            day=turned // per_day + 1,
+            least=values.min(),
+            most=values.max(),
+        )
     )
 
 
@@ -69,7 +79,13 @@ def _check_peak(field: str, curve: Quadratic | Ramp, daily: Floats, none: float)
         rises = daily[1] - daily[0]
     if rises * (curve.mean - none) < 0 and abs(rises) > 1e-12 * abs(curve.mean):
         raise InputError(
-            f"{field} has peak_day {curve.peak_day:g}, but with initial {curve.initial:g} and mean "
-            f"{curve.mean:g} over {daily.size} days that day is a trough: the effect is weakest "
-            "there. Move peak_day later, or start from a weaker initial effect."
+            "`{field}` has `peak_day` {peak_day:g}, but with `initial` {initial:g} and mean "
+            "{mean:g} over {count} days that day is a trough: the effect is weakest there. Move "
+            "`peak_day` later, or start from a weaker initial effect.",
+            code="peak_is_trough",
+            field=field,
+            peak_day=curve.peak_day,
+            initial=curve.initial,
+            mean=curve.mean,
+            count=daily.size,
         )

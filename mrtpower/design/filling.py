@@ -30,11 +30,15 @@ def true_cells(scenario: Scenario, effect: Floats | None = None) -> Cells:
     for name in FEEDBACK_FIELDS:
         if value := getattr(truth, name):
             raise InputError(
-                f"truth.{name} is {value:g}. When the past feeds back into the trial there is no "
-                "closed form, and only simulation serves: use calibrate or simulate_power."
+                "`truth.{name}` is {value:g}. When the past feeds back into the trial there is no "
+                "closed form, and only simulation serves: use `plan()`, `calibrate()` or "
+                "`simulate_power()`.",
+                code="no_closed_form",
+                name=name,
+                value=value,
             )
     if truth.mean is not None and not scenario.outcome.link.is_linear:
-        warn_of_unfollowed_mean("the true base rate", scenario.schedule, scenario.mean)
+        warn_of_unfollowed_mean("truth.mean", scenario.schedule, scenario.mean)
     return cells_but_for_feedback(scenario, effect)
 
 

@@ -24,7 +24,12 @@ def group_curves(plan: Plan, key: str) -> list[tuple[str, Curve]]:
         return [fallback]
     for name, state in plan.states.items():
         if key not in state and fallback[1] is None:
-            raise InputError(f"states.{name}.{key} is missing. Give it, or one {key} for all.")
+            raise InputError(
+                "`states.{name}.{key}` is missing. Give it, or one {key} for all.",
+                code="missing",
+                name=name,
+                key=key,
+            )
     return [(f"states.{n}.{key}", s[key]) if key in s else fallback for n, s in plan.states.items()]
 
 
@@ -36,8 +41,12 @@ def days_late(plan: Plan) -> list[int]:
     for name, days in zip(plan.arms, late, strict=True):
         if days >= plan.days:
             raise InputError(
-                f"arms.{name}.start_day is {days + 1}, after the trial's end on day {plan.days}. "
-                "Start it earlier, or raise days."
+                "`arms.{name}.start_day` is {start_day}, after the trial's end on day {days}. "
+                "Start it earlier, or raise `days`.",
+                code="starts_after_end",
+                name=name,
+                start_day=days + 1,
+                days=plan.days,
             )
     return late
 

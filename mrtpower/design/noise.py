@@ -8,7 +8,7 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.checks.valid import FrozenMap
 
 ERROR_KEYS = {"normal": (), "t": ("df",), "exponential": (), "ar": ("order", "phi")}
@@ -25,12 +25,20 @@ def parse_errors(errors: Any) -> Mapping[str, Any]:
     for key, value in given.items():
         if key not in ERROR_KEYS[kind]:
             raise InputError(
-                f"errors.{key} is {shown(value)}, but {kind} errors have none. Drop it."
+                "`errors.{key}` is {value!v}, but {kind} errors have none. Drop it.",
+                code="not_of_this_kind",
+                key=key,
+                value=value,
+                kind=kind,
             )
     if kind == "t":
         df = valid.number("errors.df", given.get("df", 3))
         if df <= 2:
-            raise InputError(f"errors.df is {df:g}, so the variance is infinite. Give more than 2.")
+            raise InputError(
+                "`errors.df` is {df:g}, so the variance is infinite. Give more than 2.",
+                code="infinite_variance",
+                df=df,
+            )
         return FrozenMap({"kind": kind, "df": df})
     return _parse_autoregression(given) if kind == "ar" else FrozenMap({"kind": kind})
 
@@ -42,14 +50,22 @@ def _parse_autoregression(given: dict[str, Any]) -> Mapping[str, Any]:
     else:
         phi = valid.number("errors.phi", given.get("phi"))
     order = valid.whole("errors.order", given.get("order", np.size(phi)), 1)
-    limits.check_limit("errors.order", order, limits.AR_ORDER, "Use fewer lags.")
+    limits.check_limit("`errors.order`", order, limits.AR_ORDER, "Use fewer lags.")
     if isinstance(phi, tuple) and len(phi) != order:
-        raise InputError(f"errors.phi has {len(phi)} values. Give one, or one a lag ({order}).")
+        raise InputError(
+            "`errors.phi` has {count} values. Give one, or one a lag ({order}).",
+            code="phi_length",
+            count=len(phi),
+            order=order,
+        )
     errors: Mapping[str, Any] = FrozenMap({"kind": "ar", "order": order, "phi": phi})
     if np.abs(np.roots([1, *-_coefficients(errors)])).max() > 1 - 1e-6:
         raise InputError(
-            f"errors.phi is {shown(phi)}, which makes the AR({order}) process non-stationary: "
-            "its variance grows without bound. Bring phi closer to 0."
+            "`errors.phi` is {phi!v}, which makes the AR({order}) process non-stationary: its "
+            "variance grows without bound. Bring `phi` closer to 0.",
+            code="not_stationary",
+            phi=phi,
+            order=order,
         )
     return errors
 

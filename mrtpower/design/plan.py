@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from mrtpower.checks.fields import declared, described
-from mrtpower.checks.problems import InputError, collect_warnings, shown
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.design.arm_doubts import warn_of_closed_days, warn_of_leak
 from mrtpower.design.curves import Estimated, scaled
 from mrtpower.design.groups import group_curves, group_names
 from mrtpower.design.plan_fields import RAMP, Plan
+from mrtpower.design.regrouping import regrouped
 from mrtpower.design.schedule import Schedule, lay_out
 from mrtpower.outcomes.outcome import Outcome
 
@@ -31,14 +33,39 @@ class Design(Plan):
     """
 
     def __post_init__(self) -> None:
+        with collect_warnings() as doubts:
+            self._lay_out()
+        vars(self)["_doubts"] = tuple(doubts)
+        warn_of_each(doubts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Design) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        """A contrast and a transition matrix go by position, so then the groups' order counts."""
+        is_ordered = self.contrast is not None or isinstance(self.transition, tuple)
+        order = tuple(self._groups) if is_ordered else ()
+        return order, *(getattr(self, name) for name in DESIGN_FIELDS)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. A contrast or a transition stays with its names."""
+        return super().replace(**regrouped(self._stated(), changes) | changes)
+
+    def _lay_out(self) -> None:
         is_in_sds = _holds_an_estimate([self.effect, self.arms, self.states])
         super().__post_init__()
         schedule = vars(self)["_schedule"] = lay_out(self)
         if is_in_sds and (self.outcome_sd is not None or not schedule.outcome.link.is_linear):
             name = "outcome_type" if self.outcome_sd is None else "outcome_sd"
             raise InputError(
-                f"effect is an effect curve, which is in SDs, but {name} is "
-                f"{shown(getattr(self, name))}, which gives it other units. Leave out {name}."
+                "`effect` is an effect curve, which is in SDs, but `{name}` is {value!v}, which "
+                "gives it other units. Leave out `{name}`.",
+                code="effect_curve_units",
+                name=name,
+                value=getattr(self, name),
             )
         if self.arms:
             warn_of_closed_days(self, schedule, enumerate(group_curves(self, "effect")))
@@ -56,7 +83,7 @@ class Design(Plan):
 
 
 # As a decorator this would make mypy forget what the inherited fields are read back as.
-dataclass(frozen=True, repr=False)(Design)
+dataclass(frozen=True, repr=False, eq=False)(Design)
 Design.__doc__ = f"{Design.__doc__}{described(Design)}"
 DESIGN_FIELDS = tuple(declared(Design))
 
@@ -64,9 +91,17 @@ DESIGN_FIELDS = tuple(declared(Design))
 def schedule_of(design: Design) -> Schedule:
     """The design's arrays. Every entry point gets them here, so this checks the argument too."""
     if not isinstance(design, Design):
-        raise InputError(f"design is {shown(design)}. Give a Design.")
+        raise InputError(
+            "`design` is {design!v}. Give a `Design()`.", code="not_a_design", design=design
+        )
     schedule: Schedule = vars(design)["_schedule"]
     return schedule
+
+
+def doubts_about(design: Design) -> tuple[Note, ...]:
+    """The warnings that it gave when it was made, which belong with every answer from it."""
+    doubts: tuple[Note, ...] = vars(design).get("_doubts", ())
+    return doubts
 
 
 def outcome_of(design: Design) -> Outcome:

@@ -21,7 +21,8 @@ from mrtpower.checks.fields import (
     one_of,
     parse_fields,
 )
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
 from mrtpower.design.contrasts import ContrastLike, parse_contrast
 from mrtpower.design.curves import Curve, CurveLike, curve_within
 from mrtpower.design.record import Record
@@ -50,7 +51,11 @@ CONTRAST = Takes("CONTRAST")  # It is parsed once the arms are known.
 def _parse_basis(field: str, value: Any) -> Matrix:
     matrix = valid.array(field, value, 2, limits.BASIS_VALUES)
     limits.check_limit(
-        f"The width of {field}", matrix.shape[1], limits.DESIGN_TERMS, "Give each term a column."
+        "The width of `{field}`",
+        matrix.shape[1],
+        limits.DESIGN_TERMS,
+        "Give each term a column.",
+        field=field,
     )
     return frozen(matrix)
 
@@ -174,7 +179,7 @@ class Plan(Record):
     def __post_init__(self) -> None:
         parse_fields(self)
         decisions = self.days * self.per_day
-        limits.check_limit("days * per_day", decisions, limits.DECISIONS, "Lower either.")
+        limits.check_limit("`days` * `per_day`", decisions, limits.DECISIONS, "Lower either.")
         self._check_outcome_fields(outcome_named(self.outcome_type))
         self._check_combinations()
         if self.contrast is not None:
@@ -185,11 +190,15 @@ class Plan(Record):
             vars(self)["contrast"] = frozen(rows)
         if self.arms is None and self.states is None:
             if self.prob is None and self.adaptive is None:
-                raise InputError("prob is missing. Give the probability of treatment, such as 0.4.")
+                raise InputError(
+                    "`prob` is missing. Give the probability of treatment, such as 0.4.",
+                    code="missing",
+                )
             if self.effect is None and self.relative_risk is None:
                 raise InputError(
-                    "effect is missing. Give the effect to detect, such as 0.1; for "
-                    "detectable_effect any size serves."
+                    "`effect` is missing. Give the effect to detect, such as 0.1; for "
+                    "`detectable_effect()` any size serves.",
+                    code="missing",
                 )
 
     @property
@@ -204,7 +213,9 @@ class Plan(Record):
 
     def _check_combinations(self) -> None:
         if self.relative_risk is not None:
-            self._refuse(["effect"], "relative_risk states the effect too. Give only one.")
+            self._refuse(
+                ["effect"], Phrase("`relative_risk` states the effect too. Give only one.")
+            )
         if self.arms is not None:
             self._refuse(["prob", "effect"], "With arms, give it inside each arm instead.")
             self._refuse(["relative_risk"], "With arms, give its logarithm as each arm's effect.")
@@ -212,14 +223,18 @@ class Plan(Record):
             self._refuse(["states", "adaptive"], fix)
         if self.adaptive is not None:
             self._refuse(["prob"], "With adaptive, a learner chooses it. Give only one of them.")
-            fix = "It cannot be combined with adaptive. Give each state its worse bound as prob."
+            fix = Phrase(
+                "It cannot be combined with adaptive. Give each state its worse bound as `prob`."
+            )
             self._refuse(["states"], fix)
         if self.states is None:
             self._refuse(["transition"], "There are no states to move between. Give states too.")
         elif self.transition is None:
             raise InputError(
-                "transition is missing. Give the chances of moving between the states as a matrix, "
-                "or a number from 0 (a fresh state at each decision) to 1 (fixed at baseline)."
+                "`transition` is missing. Give the chances of moving between the states as a "
+                "matrix, or a number from 0 (a fresh state at each decision) to 1 (fixed at "
+                "baseline).",
+                code="missing",
             )
 
     def _check_outcome_fields(self, outcome: Outcome) -> None:
@@ -227,12 +242,22 @@ class Plan(Record):
             self._refuse([name], fix)
         if outcome.has("base_rate") and self.base_rate is None:
             mean = outcome.words.mean
-            raise InputError(f"base_rate is missing. Give the {mean} without treatment.")
+            raise InputError(
+                "`base_rate` is missing. Give the {mean} without treatment.",
+                code="missing",
+                mean=mean,
+            )
 
     def _refuse(self, names: Iterable[str], fix: str) -> None:
         for name in names:
             if (value := getattr(self, name)) is not None:
-                raise InputError(f"{name} is {shown(value)}. {fix}")
+                raise InputError(
+                    "`{name}` is {value!v}. {fix}",
+                    code="does_not_combine",
+                    name=name,
+                    value=value,
+                    fix=fix,
+                )
 
 
 @cache
@@ -240,8 +265,12 @@ def foreign_fields(outcome_type: str, which: str) -> dict[str, str]:
     """The "design_fields" or "truth_fields" that only other kinds have, each with its fix."""
     own = outcome_named(outcome_type)
     return {
-        name: f"It has no meaning for a {own.name} outcome. Leave it out, or give "
-        f'outcome_type="{other}".'
+        name: Phrase(
+            "It has no meaning for a {own} outcome. Leave it out, or give "
+            '`outcome_type="{other}"`.',
+            own=own.name,
+            other=other,
+        )
         for other in reversed(OUTCOME_TYPE.choices)
         for name in getattr(outcome_named(other), which)
         if not own.has(name)

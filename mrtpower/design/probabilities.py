@@ -27,9 +27,12 @@ def probabilities(plan: Plan) -> Floats:
     if (full := prob.sum(axis=1) > 1 - 1e-9).any():
         first = int(full.argmax())
         raise InputError(
-            f"The arms' prob values add up to {prob[first].sum():.6g} on day "
-            f'{first // plan.per_day + 1}, which leaves no room for "no treatment". '
-            "Keep their sum below 1."
+            "The arms' `prob` values add up to {total:.6g} on day {day}, which leaves no room for "
+            '"no treatment". Keep their sum below 1.',
+            code="no_room_for_none",
+            field="arms",
+            total=prob[first].sum(),
+            day=first // plan.per_day + 1,
         )
     return np.asarray(prob)
 
@@ -47,8 +50,12 @@ def bounds(plan: Plan) -> Floats | None:
         first = int(crossed.argmax())
         when = "" if crossed.all() else f" on day {first // plan.per_day + 1}"
         raise InputError(
-            f"adaptive.prob_min is {low[first]:g}{when}, above adaptive.prob_max, which is "
-            f"{high[first]:g}. Put the lower bound first."
+            "`adaptive.prob_min` is {low:g}{when}, above `adaptive.prob_max`, which is {high:g}. "
+            "Put the lower bound first.",
+            code="bounds_crossed",
+            low=low[first],
+            when=when,
+            high=high[first],
         )
     return np.array([low, high])
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 from mrtpower.checks import valid
 from mrtpower.checks.fields import declared
-from mrtpower.checks.problems import shown
+from mrtpower.checks.quoting import shown
 from mrtpower.design.curves import plain
 
 

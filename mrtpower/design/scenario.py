@@ -7,10 +7,11 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
 from mrtpower.design import bases
 from mrtpower.design.arm_doubts import warn_of_closed_days, warn_of_leak
-from mrtpower.design.curves import Curve, scaled
+from mrtpower.design.curves import CURVE_KEYS, Curve, parse_curve, plain, scaled
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import curve_values, days_late, group_curves, group_names
 from mrtpower.design.plan import Design, schedule_of
@@ -21,8 +22,11 @@ from mrtpower.design.schedule import (
     check_estimable,
     check_treated_mean,
 )
-from mrtpower.design.truth import AS_PLANNED, FEEDBACK_FIELDS, Truth, check_truth
+from mrtpower.design.truth import AS_PLANNED, FEEDBACK_FIELDS, Truth, check_truth, enrolled_by_day
 from mrtpower.outcomes.outcome import Outcome, Parameters
+
+_STILL_ENROLLED = Phrase("the share left by `truth.dropout` and `truth.dropout_day`")
+_TRUE_BASE_RATE = Phrase("`truth.mean` (the true base rate)")
 
 
 @dataclass(frozen=True)
@@ -65,10 +69,15 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
         check_estimable(design, schedule, "truth.availability", availability)
         if schedule.states and (highest := schedule.states.highest(availability).max()) > 1 + 1e-9:
             raise InputError(
-                f"truth.availability is {shown(truth.availability)}. It is that over all states, "
-                f"which keep their proportions, so one would have {highest:.3g}. Lower it."
+                "`truth.availability` is {availability!v}. It is that over all states, which keep "
+                "their proportions, so one would have {highest:.3g}. Lower it.",
+                code="state_availability_too_high",
+                availability=truth.availability,
+                highest=highest,
             )
-    elapsed = np.arange(design.days).repeat(design.per_day) / max(design.days - 1, 1)
+    enrolled = enrolled_by_day(truth, design.days).repeat(design.per_day)
+    if not enrolled[-1]:
+        check_estimable(design, schedule, _STILL_ENROLLED, availability * enrolled)
     scenario = Scenario(
         design=design,
         truth=truth,
@@ -79,7 +88,7 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
         sd=_sd_by_arm(design, truth),
         effect_sd=truth.effect_sd / (1.0 if truth.effect_sd_standardized else unit_of(design)),
         cluster_sd=truth.cluster_sd / unit_of(design),
-        enrolled=1 - truth.dropout * elapsed,
+        enrolled=enrolled,
     )
     if design.arms and truth.effect is not None:
         warn_of_closed_days(design, schedule, _stated_effects(design, truth).items())
@@ -90,24 +99,43 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
 def _refuse_foreign_fields(design: Design, truth: Truth) -> None:
     for name, fix in foreign_fields(design.outcome_type, "truth_fields").items():
         if (value := getattr(truth, name)) != getattr(AS_PLANNED, name):
-            raise InputError(f"truth.{name} is {shown(value)}. {fix}")
+            raise InputError(
+                "`truth.{name}` is {value!v}. {fix}",
+                code="not_of_this_kind",
+                name=name,
+                value=value,
+                fix=fix,
+            )
 
 
 def _refuse_what_is_not_covered(design: Design, truth: Truth) -> None:
-    def refuse(name: str, fix: str) -> None:
+    def refuse(name: str, fix: str, **values: str) -> None:
         if value := getattr(truth, name):
-            raise InputError(f"truth.{name} is {shown(value)}. {fix}")
+            raise InputError(
+                "`truth.{name}` is {value!v}. {fix}",
+                code="does_not_combine",
+                name=name,
+                value=value,
+                fix=Phrase(fix, **values),
+            )
 
     if design.cluster_size is None:
-        refuse("cluster_sd", "The design has no clusters. Give it cluster_size too.")
+        refuse("cluster_sd", "The design has no clusters. Give it `cluster_size` too.")
     if design.adaptive is None:
-        refuse("learner", "The design's probabilities are fixed. Give adaptive in place of prob.")
+        refuse(
+            "learner", "The design's probabilities are fixed. Give `adaptive` in place of `prob`."
+        )
     elif not (callable(truth.learner) or schedule_of(design).outcome.link.is_linear):
-        fix = "Leave it out for the worse bound, or give your own function."
-        refuse("learner", f"That learner is not built for a {design.outcome_type} outcome. {fix}")
+        refuse(
+            "learner",
+            "That learner is not built for a {kind} outcome. Leave it out for the worse bound, or "
+            "give your own function.",
+            kind=design.outcome_type,
+        )
     if other := "states" if design.states else "adaptive" if design.adaptive else "":
         for name in FEEDBACK_FIELDS:
-            refuse(name, f"Feedback cannot be combined with {other}. Use a generator function.")
+            fix = "Feedback cannot be combined with {other}. Use a generator function."
+            refuse(name, fix, other=other)
 
 
 def _true_mean(design: Design, truth: Truth, effect: Floats) -> Floats:
@@ -119,7 +147,7 @@ def _true_mean(design: Design, truth: Truth, effect: Floats) -> Floats:
         )
     mean = np.asarray(schedule.mean)
     if truth.mean is not None:
-        mean = curve_values("truth.mean (the true base rate)", truth.mean, design, outcome.means)
+        mean = curve_values(_TRUE_BASE_RATE, truth.mean, design, outcome.means)
     check_treated_mean(design, outcome, mean, effect)
     return mean
 
@@ -133,14 +161,21 @@ def _stated_effects(design: Design, truth: Truth) -> dict[int, tuple[str, Curve]
         if len(names) > 1:
             what = "states" if design.states else "arms"
             raise InputError(
-                f"truth.effect is {shown(truth.effect)}, but the design has several {what}. "
-                f"Give it by name, as in {{{names[0]!r}: 0.08}}."
+                "`truth.effect` is {effect!v}, but the design has several {what}. Give it by name, "
+                "as in {{{name!r}: 0.08}}.",
+                code="effect_needs_names",
+                effect=truth.effect,
+                what=what,
+                name=names[0],
             )
         return {0: ("truth.effect", truth.effect)}
     if not names:
+        if {str(key).lower() for key in truth.effect} <= set(CURVE_KEYS):
+            parse_curve("truth.effect", plain(truth.effect))  # It is a curve that lacks its shape.
         raise InputError(
-            f"truth.effect is {shown(truth.effect)}, but the design has no arms or states. "
-            "Give one curve."
+            "`truth.effect` is {effect!v}, but the design has no arms or states. Give one curve.",
+            code="effect_has_names",
+            effect=truth.effect,
         )
     valid.check_keys("truth.effect", truth.effect, names)
     return {names.index(arm): (f"truth.effect.{arm}", c) for arm, c in truth.effect.items()}

@@ -1,10 +1,12 @@
 """A design laid out decision by decision, and the checks that need those values."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
+from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design import bases
 from mrtpower.design.cells import Cells, randomized
@@ -110,8 +112,9 @@ def lay_out(plan: Plan) -> Schedule:
     check_estimable(plan, schedule, "availability", availability)
     if averages is not None and np.abs(averages).max(axis=1).min() * len(prob) ** 0.5 < 1e-9:
         raise InputError(
-            "hypothesis is 'average', but every column of effect_basis averages 0. Add a column "
-            "of ones."
+            "`hypothesis` is 'average', but every column of `effect_basis` averages 0. Add a "
+            "column of ones.",
+            code="no_average",
         )
     if not outcome.link.is_linear:
         check_treated_mean(plan, outcome, schedule.mean, schedule.effect)
@@ -134,7 +137,11 @@ def average_terms(own_terms: Floats, prob: Floats) -> Floats:
 def availability_values(field: str, curve: Curve, plan: Plan) -> Floats:
     values = curve_values(field, curve, plan, AVAILABILITY.range)
     if not (values[0] or values.any()):
-        raise InputError(f"{field} is 0 on every day. Give a share above 0 and at most 1.")
+        raise InputError(
+            "`{field}` is 0 on every day. Give a share above 0 and at most 1.",
+            code="never_available",
+            field=field,
+        )
     return values
 
 
@@ -146,7 +153,7 @@ def check_estimable(plan: Plan, schedule: Schedule, field: str, availability: Fl
     for group, prob in enumerate(schedule.prob.T):
         cause, used = field if prob.all() else f"arms.{names[group]}.prob", availability * prob > 0
         if schedule.states is not None:
-            cause = f"states.{names[group]}'s share or availability"
+            cause = Phrase("`states.{name}`'s share or availability", name=names[group])
             used &= schedule.states.share_of_rows[group] > 0
             needs.append((cause, "control", schedule.control_basis, used))
         needs.append((cause, "effect", schedule.terms_of(group), used))
@@ -156,36 +163,59 @@ def check_estimable(plan: Plan, schedule: Schedule, field: str, availability: Fl
         ):
             fix = ", or start the arm earlier" * any(days_late(plan))
             raise InputError(
-                f"{cause} is 0 at {(~used).sum()} of {used.size} decisions, which leaves the "
-                f"{basis.shape[1]} {part} term(s) collinear. Lower {part}_terms, or raise "
-                f"{cause}{fix}."
+                "`{cause}` is 0 at {count} of {decisions} decisions, which leaves the {terms} "
+                "{part} term(s) collinear. Lower `{part}_terms`, or raise `{cause}`{fix}.",
+                code="terms_not_estimable",
+                cause=cause,
+                count=(~used).sum(),
+                decisions=used.size,
+                terms=basis.shape[1],
+                part=part,
+                fix=fix,
             )
 
 
-def check_treated_mean(plan: Plan, outcome: Outcome, mean: Floats | float, effect: Floats) -> None:
+@cache
+def _treated_mean_in_words(outcome: Outcome) -> Phrase:
     words = outcome.words
-    field = f"The {words.mean} with treatment (base_rate times the {words.ratio})"
+    return Phrase(
+        "The {mean} with treatment (`base_rate` times the {ratio})",
+        mean=words.mean,
+        ratio=words.ratio,
+    )
+
+
+def check_treated_mean(plan: Plan, outcome: Outcome, mean: Floats | float, effect: Floats) -> None:
+    field = _treated_mean_in_words(outcome)
     for own in effect.T.clip(-700, 700):
         check_range(field, outcome.link.mean_under(mean, own), plan.per_day, outcome.means)
 
 
-def _missed(values: Floats, schedule: Schedule) -> float:
+def missed_by_controls(values: Floats, schedule: Schedule) -> float:
     return float(np.abs(bases.residual(values, schedule.control_basis)).max())
-
-
-def _warn_unreliable(schedule: Schedule, cause: str) -> None:
-    warn(
-        f"The {schedule.outcome.name} formula is unreliable here: the control terms {cause}. "
-        "Raise control_terms, or find the size with calibrate."
-    )
 
 
 def _warn_of_unspanned_effect(schedule: Schedule) -> None:
     products = (prob * z for j, prob in enumerate(schedule.prob.T) for z in schedule.terms_of(j).T)
-    if any(_missed(z, schedule) > 1e-8 * np.abs(z).max() for z in products):
-        _warn_unreliable(schedule, "do not span prob times the effect terms")
+    if any(missed_by_controls(z, schedule) > 1e-8 * np.abs(z).max() for z in products):
+        warn(
+            "The {outcome} formula is unreliable here: the control terms do not span `prob` times "
+            "the effect terms. Raise `control_terms`, or simulate it with `plan()` or "
+            "`calibrate()`.",
+            code="controls_miss_effect",
+            field="control_terms",
+            outcome=schedule.outcome.name,
+        )
 
 
-def warn_of_unfollowed_mean(name: str, schedule: Schedule, mean: Floats | float) -> None:
-    if _missed(schedule.outcome.link.function(mean), schedule) > 0.25:
-        _warn_unreliable(schedule, f"follow the logarithm of {name} poorly")
+def warn_of_unfollowed_mean(field: str, schedule: Schedule, mean: Floats | float) -> None:
+    if missed_by_controls(schedule.outcome.link.function(mean), schedule) > 0.25:
+        warn(
+            "The {outcome} formula is unreliable here: the control terms follow the logarithm of "
+            "{rate} poorly. Simulate it with `plan()` or `calibrate()`, or give a `control_basis` "
+            "that follows it.",
+            code="controls_miss_base_rate",
+            field=field,
+            outcome=schedule.outcome.name,
+            rate=Phrase("`base_rate`") if field == "base_rate" else "the true base rate",
+        )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, shown, warn
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.checks.quoting import listed
 from mrtpower.design.chain import Chain
 from mrtpower.design.groups import curve_values, group_curves, group_names
 from mrtpower.design.plan_fields import AVAILABILITY, POSITIVE_CURVE, Plan
@@ -42,12 +43,19 @@ def lay_out_states(plan: Plan, outcome: Outcome) -> tuple[States, Floats]:
     for name, share, available in zip(group_names(plan), chain.share, own, strict=True):
         if share.max() <= _NEVER:
             raise InputError(
-                f"states.{name} is never reached: its share starts at 0, and transition, "
-                f"{shown(plan.transition)}, does not keep anyone there. Give it a share or a way "
-                "in, or remove it."
+                "`states.{name}` is never reached: its share starts at 0, and transition, "
+                "{transition!v}, does not keep anyone there. Give it a share or a way in, or "
+                "remove it.",
+                code="state_never_reached",
+                name=name,
+                transition=plan.transition,
             )
         if not (share * available).any():
-            raise InputError(f"availability is 0 whenever the state is {name!r}. Raise it there.")
+            raise InputError(
+                "`availability` is 0 whenever the state is {name!r}. Raise it there.",
+                code="never_available",
+                name=name,
+            )
     if not np.ptp(own, axis=0).any():
         return States(chain, np.ones_like(own), sd), own[0]
     overall = np.sum(chain.share * own, axis=0).clip(0, 1)
@@ -59,12 +67,22 @@ def _check_keys(plan: Plan, outcome: Outcome) -> None:
     for name, state in states.items():
         if "sd" in state and not outcome.has("sd"):
             raise InputError(
-                f"states.{name}.sd is {shown(state['sd'])}. It has no meaning for a {outcome.name} "
-                "outcome. Leave it out."
+                "`states.{name}.sd` is {sd!v}. It has no meaning for a {outcome} outcome. Leave it "
+                "out.",
+                code="not_of_this_kind",
+                name=name,
+                sd=state["sd"],
+                outcome=outcome.name,
             )
     for field, key in (("prob", "prob"), ("effect", "effect"), ("relative_risk", "effect")):
         if (value := getattr(plan, field)) is not None and all(key in s for s in states.values()):
-            warn(f"{field} is {shown(value)}, but every state has its own {key}. It is not used.")
+            warn(
+                "`{field}` is {value!v}, but every state has its own {key}. It is not used.",
+                code="unused_field",
+                field=field,
+                value=value,
+                key=key,
+            )
 
 
 def _law(plan: Plan) -> tuple[Floats, Floats]:
@@ -73,15 +91,21 @@ def _law(plan: Plan) -> tuple[Floats, Floats]:
     if isinstance(plan.transition, float):
         if first is None:
             raise InputError(
-                f"states.{names[0]}.share is missing. With a number as transition, give each state "
-                "its share."
+                "`states.{name}.share` is missing. With a number as transition, give each state "
+                "its share.",
+                code="missing",
+                name=names[0],
             )
         return first, plan.transition * np.eye(first.size) + (1 - plan.transition) * first
     matrix = np.array(plan.transition)
     if matrix.shape != (len(names), len(names)):
         raise InputError(
-            f"transition is {shown(plan.transition)}. Give {len(names)} rows and columns, one for "
-            f"each state: {listed(names)}."
+            "`transition` is {transition!v}. Give {count} rows and columns, one for each state: "
+            "{names}.",
+            code="transition_shape",
+            transition=plan.transition,
+            count=len(names),
+            names=listed(names),
         )
     matrix /= matrix.sum(axis=1, keepdims=True)
     return _stationary(plan, matrix) if first is None else first, matrix
@@ -92,12 +116,19 @@ def _stated_shares(plan: Plan) -> Floats | None:
     if lacking := [name for name, share in shares.items() if share is None]:
         if len(lacking) == len(shares):
             return None
-        raise InputError(f"states.{lacking[0]}.share is missing. Give every state one, or none.")
+        raise InputError(
+            "`states.{lacking}.share` is missing. Give every state one, or none.",
+            code="missing",
+            lacking=lacking[0],
+        )
     first = np.array(list(shares.values()))
     if abs(first.sum() - 1) > 1e-6:
         raise InputError(
-            f"The states' share values, {shown(first.tolist())}, add up to {first.sum():.7g}. "
-            "Make that 1."
+            "The states' share values, {shares!v}, add up to {total:.7g}. Make that 1.",
+            code="shares_sum",
+            field="states",
+            shares=first.tolist(),
+            total=first.sum(),
         )
     return np.asarray(first / first.sum())
 
@@ -107,8 +138,10 @@ def _stationary(plan: Plan, matrix: Floats) -> Floats:
     law, _, rank, _ = np.linalg.lstsq(equations, np.eye(len(equations))[-1], rcond=1e-12)
     if rank < len(matrix):
         raise InputError(
-            f"transition is {shown(plan.transition)}, under which some states never reach others, "
-            "so it does not settle their shares. Give each state its share."
+            "`transition` is {transition!v}, under which some states never reach others, so it "
+            "does not settle their shares. Give each state its share.",
+            code="shares_unsettled",
+            transition=plan.transition,
         )
     law = np.where(law > _NEVER, law, 0.0)
     return np.asarray(law / law.sum())

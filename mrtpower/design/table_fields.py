@@ -8,7 +8,7 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.checks.valid import FrozenMap
 from mrtpower.design.contrasts import NO_TREATMENT
 from mrtpower.design.curves import parse_curve
@@ -20,7 +20,12 @@ Keys: TypeAlias = Mapping[str, Callable[[str, Any], Any]]
 
 def _share(field: str, value: Any) -> float:
     if not 0 <= (share := valid.number(field, value)) <= 1:
-        raise InputError(f"{field} is {shown(value)}. Give a share from 0 to 1.")
+        raise InputError(
+            "`{field}` is {value!v}. Give a share from 0 to 1.",
+            code="not_a_share",
+            field=field,
+            value=value,
+        )
     return share
 
 
@@ -44,7 +49,13 @@ def _table(field: str, given: Any, keys: Keys, needed: tuple[str, ...], example:
     if isinstance(given, list) and not given:  # R's empty list
         given = {}
     if not isinstance(given, Mapping):
-        raise InputError(f"{field} is {shown(given)}. {example}")
+        raise InputError(
+            "`{field}` is {given!v}. {example}",
+            code="not_a_table",
+            field=field,
+            given=given,
+            example=example,
+        )
     valid.check_keys(field, given, keys)
     stated = [key for key in keys if key in needed or given.get(key) is not None]
     return FrozenMap({key: keys[key](f"{field}.{key}", given.get(key)) for key in stated})
@@ -53,18 +64,25 @@ def _table(field: str, given: Any, keys: Keys, needed: tuple[str, ...], example:
 def parse_arms(field: str, arms: Any) -> Mapping[str, Table]:
     example = 'Give arms by name, as in {"walk": {"prob": 0.3, "effect": 0.1}}.'
     if not isinstance(arms, Mapping) or not arms:
-        raise InputError(f"arms is {shown(arms)}. {example}")
+        raise InputError(
+            "`arms` is {arms!v}. {example}", code="not_arms", arms=arms, example=example
+        )
     limits.check_limit("The number of arms", len(arms), limits.ARMS, "Merge some arms.")
     for name in arms:
         if not isinstance(name, str) or name.strip().lower() in ("", NO_TREATMENT):
             raise InputError(
-                f"arms has the name {shown(name)}. Name each active arm with text; "
-                "no treatment takes the probability that is left."
+                "`arms` has the name {name!v}. Name each active arm with text; no treatment takes "
+                "the probability that is left.",
+                code="bad_name",
+                name=name,
             )
     parsed = {k: _table(f"arms.{k}", v, ARM_KEYS, ("effect",), example) for k, v in arms.items()}
     if 0 < len(lacking := [k for k, arm in parsed.items() if "prob" not in arm]) < len(parsed):
         raise InputError(
-            f"arms.{lacking[0]}.prob is missing. Give every arm its prob, or none for equal shares."
+            "`arms.{lacking}.prob` is missing. Give every arm its `prob`, or none for equal "
+            "shares.",
+            code="missing",
+            lacking=lacking[0],
         )
     return FrozenMap(parsed)
 
@@ -72,11 +90,17 @@ def parse_arms(field: str, arms: Any) -> Mapping[str, Table]:
 def parse_states(field: str, states: Any) -> Mapping[str, Table]:
     example = 'Give two or more by name, as in {"calm": {"prob": 0.2, "effect": 0.05}, ...}.'
     if not isinstance(states, Mapping) or len(states) < 2:
-        raise InputError(f"states is {shown(states)}. {example}")
+        raise InputError(
+            "`states` is {states!v}. {example}", code="not_states", states=states, example=example
+        )
     limits.check_limit("The number of states", len(states), limits.STATES, "Merge some states.")
     for name in states:
         if not isinstance(name, str) or not name.strip():
-            raise InputError(f"states has the name {shown(name)}. Name each state with text.")
+            raise InputError(
+                "`states` has the name {name!v}. Name each state with text.",
+                code="bad_name",
+                name=name,
+            )
     return FrozenMap(
         {k: _table(f"states.{k}", state, STATE_KEYS, (), example) for k, state in states.items()}
     )
@@ -92,16 +116,21 @@ def parse_transition(field: str, transition: Any) -> float | Matrix:
     if not valid.is_sequence(transition):
         if not 0 <= (stickiness := valid.number(field, transition)) <= 1:
             raise InputError(
-                f"transition is {shown(transition)}. Give a matrix, or a number from 0 (a fresh "
-                "state at each decision) to 1 (a subgroup fixed at baseline)."
+                "`transition` is {transition!v}. Give a matrix, or a number from 0 (a fresh state "
+                "at each decision) to 1 (a subgroup fixed at baseline).",
+                code="not_a_transition",
+                transition=transition,
             )
         return stickiness
     matrix = valid.array(field, transition, 2, limits.STATES**2)
     for number, row in enumerate(matrix, 1):
         if row.min() < 0 or abs(row.sum() - 1) > 1e-6:
             raise InputError(
-                f"transition has {shown(row.tolist())} in row {number}, which adds up to "
-                f"{np.sum(row):.7g}. Each row holds the chances of the next state: give shares "
-                "that add up to 1."
+                "`transition` has {row!v} in row {number}, which adds up to {total:.7g}. Each row "
+                "holds the chances of the next state: give shares that add up to 1.",
+                code="transition_sum",
+                row=row.tolist(),
+                number=number,
+                total=np.sum(row),
             )
     return frozen(matrix)

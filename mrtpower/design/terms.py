@@ -4,7 +4,7 @@ import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.design import bases
 from mrtpower.design.curves import Curve, Linear, Ramp
 from mrtpower.design.groups import days_late, group_curves
@@ -38,14 +38,22 @@ def _count_terms(
         width = 2 if basis == RAMP else len(basis[0])
         if terms not in (None, width):
             raise InputError(
-                f"{part}_terms is {terms}, but {part}_basis has {width} columns. "
-                f"Leave out {part}_terms."
+                "`{part}_terms` is {terms}, but `{part}_basis` has {width} columns. Leave out "
+                "`{part}_terms`.",
+                code="terms_disagree",
+                part=part,
+                terms=terms,
+                width=width,
             )
         return width
     if terms is not None and terms > plan.days:
         raise InputError(
-            f"{part}_terms is {terms}, but a polynomial over {plan.days} day(s) has at most "
-            f"{plan.days}. Lower it, or give {part}_basis."
+            "`{part}_terms` is {terms}, but a polynomial over {days} day(s) has at most {days}. "
+            "Lower it, or give `{part}_basis`.",
+            code="too_many_terms",
+            part=part,
+            terms=terms,
+            days=plan.days,
         )
     return terms or min(default, plan.days)
 
@@ -66,8 +74,12 @@ def stated_basis(plan: Plan, field: str) -> Floats:
         return _ramps(plan)[0]
     if len(matrix) not in (plan.days, decisions):
         raise InputError(
-            f"{field} has {len(matrix)} rows. "
-            f"Give one a day ({plan.days}) or one a decision ({decisions})."
+            "`{field}` has {count} rows. Give one a day ({days}) or one a decision ({decisions}).",
+            code="basis_length",
+            field=field,
+            count=len(matrix),
+            days=plan.days,
+            decisions=decisions,
         )
     return np.array(matrix).repeat(decisions // len(matrix), axis=0)
 
@@ -77,14 +89,19 @@ def _ramps(plan: Plan) -> list[Floats]:
     for field, curve in group_curves(plan, "effect"):
         if not isinstance(curve, Ramp) or field == "relative_risk":
             raise InputError(
-                f"effect_basis is 'ramp', but {field} is {shown(curve)}. Give the effect as a "
-                "Ramp, whose peak_day the basis takes, or leave out effect_basis."
+                "`effect_basis` is 'ramp', but `{field}` is {curve!v}. Give the effect as a Ramp, "
+                "whose `peak_day` the basis takes, or leave out `effect_basis`.",
+                code="ramp_needs_ramp",
+                field=field,
+                curve=curve,
             )
         peaks.append(curve.peak_day)
     if plan.states and len(set(peaks)) > 1:
         raise InputError(
-            f"effect_basis is 'ramp', and the states' effects have peak_day {shown(peaks)}. "
-            "States share their terms: give them one peak_day."
+            "`effect_basis` is 'ramp', and the states' effects have `peak_day` {peaks!v}. States "
+            "share their terms: give them one `peak_day`.",
+            code="ramp_peaks_differ",
+            peaks=peaks,
         )
     k = np.arange(float(plan.days)).repeat(plan.per_day)
     return [np.column_stack([np.ones(k.size), np.minimum(k, peak - 1)]) for peak in peaks]

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias, cast
 
+import numpy as np
+
 from mrtpower.checks import valid
+from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import (
     NOT_NEGATIVE,
     NUMBER,
@@ -12,15 +16,16 @@ from mrtpower.checks.fields import (
     SHARE_OR_NONE,
     SWITCH,
     Parsed,
+    Range,
     Takes,
     declare,
     declared,
     described,
     parse_fields,
 )
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.checks.valid import FrozenMap
-from mrtpower.design.curves import CURVE_KEYS, Curve, CurveLike, parse_curve
+from mrtpower.design.curves import Curve, CurveLike, parse_curve
 from mrtpower.design.noise import parse_errors
 from mrtpower.design.plan_fields import ANY_CURVE, AVAILABILITY, POSITIVE_CURVE
 from mrtpower.design.record import Record
@@ -32,11 +37,10 @@ OWN_LEARNER = "your own function"
 
 def is_by_arm(effect: Any) -> bool:
     """Whether a true effect is given arm by arm, rather than as one curve."""
-    return (
-        isinstance(effect, Mapping)
-        and not all(str(key).lower() in CURVE_KEYS for key in effect)
-        and not isinstance(effect.get("shape"), str)
-    )
+    if not isinstance(effect, Mapping):
+        return False
+    keys = {str(key).lower(): value for key, value in effect.items()}
+    return bool(keys) and not isinstance(keys.get("shape"), str) and set(keys) != {"mean"}
 
 
 def _parse_effect(field: str, effect: Any) -> Curve | Mapping[str, Curve]:
@@ -51,7 +55,11 @@ def _parse_learner(field: str, learner: Any) -> Mapping[str, Any] | Learner:
     given = dict(learner) if isinstance(learner, Mapping) else {"kind": learner}
     valid.check_keys(field, given, ("kind", "prior_sd"))
     if given.get("kind") == OWN_LEARNER:
-        raise InputError(f"{field} was a function, which a file cannot hold. Give it again.")
+        raise InputError(
+            "`{field}` was a function, which a file cannot hold. Give it again.",
+            code="function_in_file",
+            field=field,
+        )
     kind = valid.choice(field, given.get("kind", "thompson"), ["thompson"])
     prior_sd = valid.positive(f"{field}.prior_sd", given.get("prior_sd", 0.5))
     return FrozenMap[Any]({"kind": kind, "prior_sd": prior_sd})
@@ -115,7 +123,7 @@ class Truth(Record):
     dropout: float = declare(
         0.0,
         SHARE_OR_NONE,
-        "Share gone by the last day, leaving at an even rate.",
+        "Share gone by the last day (or dropout_day), at an even rate.",
         label="dropout by the last day",
         common=True,
     )
@@ -180,6 +188,14 @@ class Truth(Record):
         label="SD of the effect between clusters",
     )
 
+    dropout_day: int | None = declare(
+        None,
+        Takes("N", partial(valid.whole, least=2), Range(2, with_low=True)),
+        "The day by which dropout is reached. People go on leaving at that rate until none are "
+        "left.",
+        label="day by which dropout is reached",
+    )
+
     def __post_init__(self) -> None:
         parse_fields(self, "truth.")
         # Shapes and sequences are checked against a design, which can name the day.
@@ -187,8 +203,9 @@ class Truth(Record):
             valid.positive("truth.sd", self.sd)
         if isinstance(self.availability, float) and not 0 < self.availability <= 1:
             raise InputError(
-                f"truth.availability is {shown(self.availability)}. "
-                "Give a share above 0 and at most 1."
+                "`truth.availability` is {availability!v}. Give a share above 0 and at most 1.",
+                code="not_a_share",
+                availability=self.availability,
             )
 
     def _stated(self) -> dict[str, Any]:
@@ -201,6 +218,8 @@ class Truth(Record):
 Truth.__doc__ = f"{Truth.__doc__}{described(Truth)}"
 TRUTH_FIELDS = tuple(declared(Truth))
 AS_PLANNED = Truth()
+# What a simulation takes: a Truth, a function that generates trials, or None for the plan itself.
+OneTruth: TypeAlias = Truth | Callable[..., Any] | None
 
 
 def departures(truth: Truth) -> dict[str, Any]:
@@ -212,16 +231,31 @@ def check_truth(truth: Any) -> Truth:
     if truth is None:
         return AS_PLANNED
     if not isinstance(truth, Truth):
-        raise InputError(f"truth is {shown(truth)}. Give a Truth.")
+        raise InputError("`truth` is {truth!v}. Give a `Truth()`.", code="not_a_truth", truth=truth)
     return truth
 
 
 def refuse_own_learner(truth: Truth | None, what: str) -> None:
     if truth is not None and callable(truth.learner):
         raise InputError(
-            f"truth.learner is a function, which a {what} cannot record. Use simulate_power or "
-            "calibrate."
+            "`truth.learner` is a function, which a {what} cannot record. Use `simulate_power()` "
+            "or `calibrate()`.",
+            code="cannot_record_function",
+            what=what,
         )
+
+
+def known_part(truth: OneTruth) -> Truth | None:
+    """As much of it as the closed form can take."""
+    if not isinstance(truth, Truth):
+        return None
+    return without_feedback(truth) if has_feedback(truth) else truth
+
+
+def enrolled_by_day(truth: Truth, days: int) -> Floats:
+    """The share who have not yet dropped out."""
+    elapsed = np.arange(days) / max((truth.dropout_day or days) - 1, 1)
+    return np.asarray(np.maximum(1 - truth.dropout * elapsed, 0))
 
 
 def has_feedback(truth: Truth) -> bool:

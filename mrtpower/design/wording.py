@@ -6,25 +6,18 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.fields import declared
+from mrtpower.checks.notes import Note, notes_as_data
+from mrtpower.checks.quoting import counted
 from mrtpower.design.contrasts import describe_contrast
 from mrtpower.design.curves import Curve, Linear, Quadratic, Ramp, Weekly
+from mrtpower.design.effects import follows_calendar
 from mrtpower.design.groups import days_late, group_curves, group_names
 from mrtpower.design.plan import Design, outcome_of, schedule_of
 from mrtpower.design.probabilities import shares_equally
 from mrtpower.design.schedule import contrast_of
-from mrtpower.design.truth import OWN_LEARNER, Truth, departures
+from mrtpower.design.truth import OWN_LEARNER, OneTruth, Truth, departures
 
 RESULT_FORMAT = 1
-
-
-def percent(share: float, digits: int = 1) -> str:
-    """A percentage that never rounds a share below 1 up to 100%."""
-    text = f"{100 * share:.{digits}f}%"
-    return f"over {100 - 10**-digits:.{digits}f}%" if text.startswith("100") else text
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_curve(curve: Curve | Mapping[str, Curve]) -> str:
@@ -89,7 +82,18 @@ def _by_group(design: Design, key: str) -> str:
     fields, curves = zip(*group_curves(design, key), strict=True)
     if not any("." in field for field in fields):
         return describe_curve(curves[0])
-    return describe_curve(dict(zip(group_names(design), curves, strict=True)))
+    named = dict(zip(group_names(design), curves, strict=True))
+    return describe_effects(design, named) if key == "effect" else describe_curve(named)
+
+
+def describe_effects(design: Design, effects: Mapping[str, Curve]) -> str:
+    """Values listed for the whole trial are described over their arm's own days."""
+    own = dict(effects)
+    for name, late in zip(group_names(design), days_late(design), strict=True):
+        curve = own.get(name)
+        if isinstance(curve, tuple) and follows_calendar(curve, design, late):
+            own[name] = curve[late * (len(curve) // design.days) :]
+    return describe_curve(own)
 
 
 def _effect_facts(design: Design) -> list[tuple[str, str]]:
@@ -124,15 +128,19 @@ def _state_facts(design: Design) -> list[tuple[str, str]]:
     return facts + [("relative SD", _by_group(design, "sd"))] * bool((states.sd != 1).any())
 
 
-def learner_notes(design: Design, *, closed_form: bool = False) -> tuple[str, ...]:
+def learner_notes(design: Design, *, closed_form: bool = False) -> tuple[Note, ...]:
     if design.adaptive is None:
         return ()
     worst = "The closed form is the worst case within the bounds, whatever the learner. "
-    return (
-        f"{worst * closed_form}A learner that pools people is not covered: it makes one person's "
-        "data depend on others', and the type I error can then be far from its level. Such a "
-        "trial needs the adaptive sandwich of Zhang, Janson and Murphy (arXiv 2202.07098).",
+    note = Note(
+        "{worst}A learner that pools people is not covered: it makes one person's data depend on "
+        "others', and the type I error can then be far from its level. Such a trial needs the "
+        "adaptive sandwich of Zhang, Janson and Murphy (arXiv 2202.07098).",
+        code="pooling_learner",
+        field="adaptive",
+        worst=worst if closed_form else "",
     )
+    return (note,)
 
 
 def truth_facts(truth: Truth) -> list[tuple[str, str]]:
@@ -151,25 +159,32 @@ def truth_facts(truth: Truth) -> list[tuple[str, str]]:
             return f"{value:.4g} SDs"
         return f"{100 * value:.3g}%" if name in ("dropout", "missing") else describe_curve(value)
 
-    labelled = ((declared(Truth)[name].label, name, v) for name, v in departures(truth).items())
-    return [(label, describe(name, value)) for label, name, value in labelled if label]
+    labels = {name: about.label for name, about in declared(Truth).items()}
+    if truth.dropout_day is not None:
+        labels |= {"dropout": f"dropout by day {truth.dropout_day}", "dropout_day": ""}
+    stated = departures(truth).items()
+    return [(labels[name], describe(name, value)) for name, value in stated if labels[name]]
 
 
 def in_words(facts: list[tuple[str, str]]) -> str:
     return "; ".join(value if what == "length" else f"{what} {value}" for what, value in facts)
 
 
-def assumptions(design: Design, truth: Truth | None, *, with_effect: bool = True) -> str:
+def assumptions(design: Design, truth: OneTruth, *, with_effect: bool = True) -> str:
+    if callable(truth):
+        planned = dict(design_facts(design))
+        return (
+            "Your own function made the data, so its assumptions hold and not the design's. "
+            f"Analysed as planned: {planned['length']}; test {planned['test']}."
+        )
     text = f"Assumes {in_words(design_facts(design, with_effect=with_effect))}."
     facts = truth_facts(truth) if truth else []
     return f"{text} Allows for {in_words(facts)}." if facts else text
 
 
-def with_notes(lines: list[str], notes: tuple[str, ...]) -> str:
-    return "\n".join([*lines, *(f"Note: {note}" for note in notes)])
-
-
-def stored(design: Design, truth: Truth | None, **values: Any) -> dict[str, Any]:
+def stored(design: Design, truth: object, **values: Any) -> dict[str, Any]:
     """A result as plain data, with what it was computed from and the version of its format."""
-    inputs = {"design": design.to_dict(), "truth": truth.to_dict() if truth else None}
-    return {**values, **inputs, "format_version": RESULT_FORMAT}
+    if "notes" in values:
+        values |= notes_as_data(values["notes"])
+    real = truth.to_dict() if isinstance(truth, Truth) else None  # A generator cannot be kept.
+    return {**values, "design": design.to_dict(), "truth": real, "format_version": RESULT_FORMAT}

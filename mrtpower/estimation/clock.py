@@ -43,15 +43,22 @@ def read_decisions(
     if day is not None and not changes_within(design, per_day, effect_only):
         if decision is not None:
             warn(
-                f"The columns day and decision do not agree with the design's {per_day} "
-                "decision(s) a day. The analysis goes by day; check that this is its design."
+                "The columns day and decision do not agree with the design's {per_day} decision(s) "
+                "a day. The analysis goes by day; check that this is its design.",
+                code="clocks_disagree",
+                field="data",
+                per_day=per_day,
             )
         return found["day"], day * per_day
     if changes_within(design, design.days * per_day, effect_only):
         raise InputError(
-            f"time is {time or 'missing'}, and no column of {table.source} places each row in the "
-            f"design. Name one that numbers each person's decisions from 1 to "
-            f"{design.days * per_day}, unavailable ones included."
+            "`time` is {time}, and no column of {source} places each row in the design. Name one "
+            "that numbers each person's decisions from 1 to {decisions}, unavailable ones "
+            "included.",
+            code="no_clock",
+            time=time or "missing",
+            source=table.source,
+            decisions=design.days * per_day,
         )
     return None
 
@@ -62,6 +69,6 @@ def _counted(column: Column) -> Floats:
         column.refuse(
             int(bad.argmax()),
             ", but a design counts days and decisions in whole numbers from 1. Renumber it, or "
-            "name another column in time.",
+            "name another column in `time`.",
         )
     return values - 1

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrtpower.checks.notes import notes_as_data
 from mrtpower.design.curves import Estimated
 from mrtpower.design.wording import RESULT_FORMAT
 from mrtpower.estimation.layout import Block, as_html, as_text
@@ -76,4 +77,4 @@ class EffectCurve(Estimated):
             if name not in ("table", "_everywhere")
         }
         columns: dict[str, Any] = self.table.reset_index().to_dict("list")
-        return columns | about | {"notes": list(self.notes), "format_version": RESULT_FORMAT}
+        return columns | about | notes_as_data(self.notes) | {"format_version": RESULT_FORMAT}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from mrtpower.checks.fields import described
-from mrtpower.checks.problems import collect_warnings, warn
+from mrtpower.checks.problems import collect_warnings, warn_of_each
 from mrtpower.estimation.every_row import every_row
 from mrtpower.estimation.further_requests import (
     LINEAR,
@@ -60,8 +60,7 @@ def analyse_distal(data: Any, request: DistalRequest, options: Mapping[str, Any]
         source = read(data, request.as_fit, options, [request.time_weight])
         trial = every_row(source, request, request.time)
         onto, controls = projection_of(trial), trial.terms(source.controls)
-    for warning in warnings:
-        warn(warning)
+    warn_of_each(warnings)
     y, a, prob = trial.outcome, trial.is_treated, trial.prob
     working = WorkingModels.of(request, trial.people)
     models = working.fitted(

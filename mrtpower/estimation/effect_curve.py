@@ -10,8 +10,10 @@ import pandas as pd
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import described
-from mrtpower.checks.problems import InputError, collect_warnings, listed, shown, warn
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError, collect_warnings, warn, warn_of_each
 from mrtpower.checks.progress import progress
+from mrtpower.checks.quoting import listed
 from mrtpower.checks.seeds import check_seed
 from mrtpower.estimation.curve_result import EffectCurve
 from mrtpower.estimation.doubts import formula_notes, warn_of_doubts
@@ -69,11 +71,15 @@ def effect_curve(
         targets = times.clip(*times[~is_thin][[0, -1]])
         effect, sd = _smoothed(own, times, targets, request)
         if not (sd > 0).any():
-            raise InputError(f"Column {request.outcome!r} does not vary at any time. Check it.")
+            raise InputError(
+                "Column {outcome!r} does not vary at any time. Check it.",
+                code="constant_outcome",
+                field="data",
+                outcome=request.outcome,
+            )
         seed = check_seed(request.seed) if request.replicates else None
         lower, upper = _limits(cells, times, targets, request, seed) + 0 * _ratio(effect, sd)
-    for warning in warnings:
-        warn(warning)
+    warn_of_each(warnings)
     columns = {"estimate": _ratio(effect, sd), "lower": lower, "upper": upper}
     index = times.astype(np.int64) if (times % 1 == 0).all() else times
     table = pd.DataFrame(
@@ -107,17 +113,25 @@ def _prepared(
     )
     warn_of_doubts(trial)
     if np.isin(trial.outcome, (0, 1)).all():
-        warn("The outcome is only ever 0 or 1, but the curve is a difference in SDs, not a ratio.")
+        warn(
+            "The outcome is only ever 0 or 1, but the curve is a difference in SDs, not a ratio.",
+            code="looks_binary",
+            field="data",
+        )
     times = np.unique(time[~np.isnan(time)])
     limits.check_limit(
-        f"The number of times in {name!r}", times.size, limits.CURVE_TIMES, "Use days."
+        "The number of times in {name!r}", times.size, limits.CURVE_TIMES, "Use days.", name=name
     )
     limits.check_limit(
         "replicates * times", request.replicates * times.size, limits.CURVE_VALUES, "Use fewer."
     )
     terms = terms_of(source.controls, trial)
     if terms.pop(INTERCEPT, None) is None:
-        raise InputError(f"controls is {shown(request.controls)}, with no intercept. Put it back.")
+        raise InputError(
+            "`controls` is {controls!v}, with no intercept. Put it back.",
+            code="no_intercept",
+            controls=request.controls,
+        )
     size = (len(terms) + 3) ** 2 * times.size
     limits.check_limit(
         "controls' terms squared * times", size, limits.CURVE_VALUES, "Use fewer controls."
@@ -141,9 +155,16 @@ def _check_enough_times(request: CurveRequest, times: Floats, usable: int) -> No
     if request.smooth and usable >= max(least, times.size / 2):
         fix = f"Raise span to {np.ceil(100 * least / usable) / 100:g} or more."
     raise InputError(
-        f"{usable:,} of {times.size:,} times have two people in each option and more rows than "
-        f"terms, and span is {request.span:g}. A smoother of degree {request.degree} needs its "
-        f"span to reach {least} such times. {fix}"
+        "{usable:,} of {count:,} times have two people in each option and more rows than terms, "
+        "and `span` is {span:g}. A smoother of degree {degree} needs its span to reach {least} "
+        "such times. {fix}",
+        code="too_few_times",
+        usable=usable,
+        count=times.size,
+        span=request.span,
+        degree=request.degree,
+        least=least,
+        fix=fix,
     )
 
 
@@ -194,14 +215,17 @@ def _limits(
         bounds[:, some] = np.nanquantile(curves[:, some], shares, axis=0, method="weibull")
         if request.smooth and (lost := int(np.sum(~is_known.all(axis=1)))):
             warn(
-                f"{lost:,} of {request.replicates:,} resamples have too few usable times, or no "
-                "SD, for part of the curve. The limits there rest on the others, and may be too "
-                "narrow. Raise span, or use a coarser time."
+                "{lost:,} of {replicates:,} resamples have too few usable times, or no SD, for "
+                "part of the curve. The limits there rest on the others, and may be too narrow. "
+                "Raise `span`, or use a coarser time.",
+                code="thin_resamples",
+                lost=lost,
+                replicates=request.replicates,
             )
     return bounds
 
 
-def _notes(request: CurveRequest, table: pd.DataFrame) -> Iterator[str]:
+def _notes(request: CurveRequest, table: pd.DataFrame) -> Iterator[Note]:
     if len(thin := table.index[table["thin"]]):
         then = (
             "The curve there is carried over from other times"
@@ -209,35 +233,64 @@ def _notes(request: CurveRequest, table: pd.DataFrame) -> Iterator[str]:
             else "They have no estimate"
         )
         yield (
-            f"{thin.size:,} of {len(table):,} times are too thin to use ({listed(thin, 6)}): a "
-            f"time needs two people in each option, and more rows than terms. {then}."
+            Note(
+                "{count:,} of {times:,} times are too thin to use ({thin}): a time needs two "
+                "people in each option, and more rows than terms. {then}.",
+                code="thin_times",
+                field="time",
+                count=thin.size,
+                times=len(table),
+                thin=listed(thin, 6),
+                then=then,
+            )
         )
     if 0 < request.replicates < 2 / (1 - request.level) - 1 - 1e-9:
-        yield "There are too few replicates for this level, so the limits are just their range."
+        yield Note(
+            "There are too few replicates for this level, so the limits are just their range.",
+            code="few_replicates",
+            field="replicates",
+        )
 
 
 def _carried_notes(
     request: CurveRequest, times: pd.Index, targets: Floats, rows: int
-) -> Iterator[str]:
+) -> Iterator[Note]:
     if request.smooth and (held := int(np.sum(times != targets))):
         yield (
-            f"The usable times run from {shown(targets[0])} to {shown(targets[-1])}. At the "
-            f"{held:,} outside, the curve and its limits are held level, and say nothing of the "
-            "effect there."
+            Note(
+                "The usable times run from {first!v} to {last!v}. At the {held:,} outside, the "
+                "curve and its limits are held level, and say nothing of the effect there.",
+                code="curve_held_level",
+                field="time",
+                first=targets[0],
+                last=targets[-1],
+                held=held,
+            )
         )
     if request.smooth and len(times) > rows:
         yield (
-            f"Nobody was available at {len(times) - rows:,} time(s), which the table leaves out. "
-            "As a design's effect, the curve is carried over them too."
+            Note(
+                "Nobody was available at {count:,} time(s), which the table leaves out. As a "
+                "design's effect, the curve is carried over them too.",
+                code="nobody_available",
+                field="time",
+                count=len(times) - rows,
+            )
         )
 
 
-def _coverage_note(request: CurveRequest, cells: Cells) -> Iterator[str]:
+def _coverage_note(request: CurveRequest, cells: Cells) -> Iterator[Note]:
     rows = np.diff(cells.starts[::2])
     typical, first = np.median(rows[rows > 0]), np.repeat(cells.starts[:-1], np.diff(cells.starts))
     is_weighted = not np.allclose(cells.weight, cells.weight[first])
     if request.replicates and typical < (_FEW_ROWS_IF_WEIGHTED if is_weighted else _FEW_ROWS):
         yield (
-            f"A typical time has {typical:g} rows{', whose probabilities differ' * is_weighted}. "
-            "With so few, the limits cover a few points less often than their level says."
+            Note(
+                "A typical time has {typical:g} rows{weighted}. With so few, the limits cover a "
+                "few points less often than their level says.",
+                code="limits_undercover",
+                field="time",
+                typical=typical,
+                weighted=", whose probabilities differ" * is_weighted,
+            )
         )

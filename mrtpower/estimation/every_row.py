@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.problems import InputError, collect_warnings, listed, shown, warn
+from mrtpower.checks.problems import InputError, collect_warnings, warn
+from mrtpower.checks.quoting import listed, shown
 from mrtpower.estimation.doubts import warn_of_doubts
 from mrtpower.estimation.further_requests import DistalRequest
 from mrtpower.estimation.reading import Readings, Variables, is_missing, read_variables
@@ -88,7 +89,11 @@ def every_row(
         complete("time_weight", request.time_weight, weight)
 
     if np.isin(outcome[rows], (0, 1)).all():
-        warn("The outcome is only ever 0 or 1. The effect is a difference in risks, not a ratio.")
+        warn(
+            "The outcome is only ever 0 or 1. The effect is a difference in risks, not a ratio.",
+            code="looks_binary",
+            field="data",
+        )
     _check_as_fit_does(source, outcome[source.rows], later)
     is_available = source.availability[rows] == 1
     is_treated, prob = np.zeros(rows.size, bool), np.full(rows.size, 0.5)
@@ -108,8 +113,11 @@ def every_row(
     )
     if request.time_weight is not None and (cause := differs_within_a_time(trial, weight)):
         warn(
-            f"Column {request.time_weight!r} {cause}. time_weight should follow from the time "
-            "alone; if it follows treatment or the outcome, the estimate is biased."
+            "Column {time_weight!r} {cause}. `time_weight` should follow from the time alone; if "
+            "it follows treatment or the outcome, the estimate is biased.",
+            code="weight_not_of_time",
+            time_weight=request.time_weight,
+            cause=cause,
         )
     return trial
 
@@ -143,16 +151,27 @@ def _outcome_by_person(column: Column, everyone: Factor, request: DistalRequest)
         row = int(differs.argmax())
         column.refuse(
             row,
-            f", but {shown(own[person[row]])} on an earlier row of that person. A distal outcome "
-            "must be constant within a person. For one that follows each decision, use fit.",
+            ", but {own!v} on an earlier row of that person. A distal outcome must be constant "
+            "within a person. For one that follows each decision, use fit.",
+            own=own[person[row]],
         )
     if not who.size:
-        raise InputError(f"Column {column.name!r} is missing for everyone. Check outcome and id.")
+        raise InputError(
+            "Column {column!r} is missing for everyone. Check outcome and id.",
+            code="no_outcome",
+            field="data",
+            column=column.name,
+        )
     if lacking := [everyone.levels[j] for j in np.flatnonzero(np.isnan(own[:-1]))]:
         warn(
-            f"Dropped {len(lacking):,} of {len(everyone.levels):,} people, for whom "
-            f"{column.name!r} is missing (id {listed(lacking, 5)}). If treatment has a part in who "
-            "is lost, the estimate is biased."
+            "Dropped {count:,} of {people:,} people, for whom {column!r} is missing (id "
+            "{lacking}). If treatment has a part in who is lost, the estimate is biased.",
+            code="people_dropped",
+            field="data",
+            count=len(lacking),
+            people=len(everyone.levels),
+            column=column.name,
+            lacking=listed(lacking, 5),
         )
     return np.asarray(own[person])
 
@@ -163,8 +182,9 @@ def _refuse_treatment_while_unavailable(source: Readings, rows: Ints) -> None:
     if (received := source.options.received(column)).any():
         column.refuse(
             int(received.argmax()),
-            f", where {source.request.availability!r} is 0. Unavailable decisions count in this "
-            "analysis, and must be untreated. Correct either column.",
+            ", where {availability!r} is 0. Unavailable decisions count in this analysis, and must "
+            "be untreated. Correct either column.",
+            availability=source.request.availability,
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from mrtpower.checks import valid
 from mrtpower.checks.fields import declared, described
-from mrtpower.checks.problems import collect_warnings, warn
+from mrtpower.checks.problems import collect_warnings, warn_of_each
 from mrtpower.design.contrasts import ContrastLike
 from mrtpower.design.plan import Design
 from mrtpower.estimation.doubts import warn_of_doubts
@@ -65,8 +65,7 @@ def fit(
     )
     with collect_warnings() as warnings:
         matrices = prepare(data, request, reading)
-    for warning in warnings:
-        warn(warning)
+    warn_of_each(warnings)
     return report(matrices, solve(matrices), warnings)
 
 

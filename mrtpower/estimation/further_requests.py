@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Protocol, Self
 
 from mrtpower.checks import valid
 from mrtpower.checks.fields import SHARE, SWITCH, Range, Takes, declare, declared, parse_fields
-from mrtpower.checks.problems import InputError, listed, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 from mrtpower.checks.seeds import check_seed
 from mrtpower.estimation.request import (
     COLUMN,
@@ -36,11 +37,19 @@ def _outcome_model(field: str, value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() in (NONE, LINEAR):
         return value.strip().lower()
     if isinstance(value, type):
-        raise InputError(f"{field} is the class {value.__name__}. Give one: {value.__name__}().")
+        raise InputError(
+            "`{field}` is the class {kind}. Give one: {kind}().",
+            code="class_for_model",
+            field=field,
+            kind=value.__name__,
+        )
     if not all(callable(getattr(value, name, None)) for name in ("fit", "predict")):
         raise InputError(
-            f"{field} is {shown(value)}. Give 'none' or 'linear'; in Python, an object with fit "
-            "and predict, such as scikit-learn's; or in R, a function(x, y, new_x)."
+            "`{field}` is {value!v}. Give 'none' or 'linear'; in Python, an object with fit and "
+            "predict, such as scikit-learn's; or in R, a function(x, y, new_x).",
+            code="not_an_outcome_model",
+            field=field,
+            value=value,
         )
     return value
 
@@ -51,13 +60,20 @@ def _times(field: str, value: Any) -> tuple[float, ...]:
 
 def _span(field: str, value: Any) -> float:
     if not 0 < (span := valid.number(field, value)) <= 1:
-        raise InputError(f"{field} is {shown(value)}. Give a share above 0 and at most 1.")
+        raise InputError(
+            "`{field}` is {value!v}. Give a share above 0 and at most 1.",
+            code="not_a_share",
+            field=field,
+            value=value,
+        )
     return span
 
 
 def _degree(field: str, value: Any) -> int:
     if (degree := valid.whole(field, value, 0)) > 2:
-        raise InputError(f"{field} is {shown(value)}. Give 0, 1 or 2.")
+        raise InputError(
+            "`{field}` is {value!v}. Give 0, 1 or 2.", code="bad_degree", field=field, value=value
+        )
     return degree
 
 
@@ -93,8 +109,11 @@ class OneTreatment:
         parse_fields(self)
         if isinstance(self.prob, Mapping):
             raise InputError(
-                f"prob has arms ({listed(self.prob)}), but {self.caller} covers one treatment. "
-                "Recode the treatment as any prompt against none, and add up their probabilities."
+                "`prob` has arms ({prob}), but {caller} covers one treatment. Recode the treatment "
+                "as any prompt against none, and add up their probabilities.",
+                code="arms_not_covered",
+                prob=listed(self.prob),
+                caller=self.caller,
             )
 
     @classmethod
@@ -105,9 +124,12 @@ class OneTreatment:
             del options["outcome_type"]
         for name in options.keys() & declared(Request).keys():
             raise InputError(
-                f"{name} is {shown(options[name])}, but {cls.caller} does not cover that. It takes "
-                "one treatment, a continuous outcome and independent people. Leave it out, or use "
-                "fit."
+                "`{name}` is {value!v}, but {caller} does not cover that. It takes one treatment, "
+                "a continuous outcome and independent people. Leave it out, or use `fit()`.",
+                code="not_covered",
+                name=name,
+                value=options[name],
+                caller=cls.caller,
             )
         names = [each.name for each in fields(cls)]
         valid.check_keys(cls.caller, options, (*names, *READ_KEYS))
@@ -163,8 +185,11 @@ class MediationRequest(DistalRequest):
         super().__post_init__()
         if self.times is not None and self.time_weight is not None:
             raise InputError(
-                f"times is {shown(self.times)} and time_weight is {shown(self.time_weight)}, but "
-                "each sets how much a decision counts. Give one."
+                "`times` is {times!v} and `time_weight` is {time_weight!v}, but each sets how much "
+                "a decision counts. Give one.",
+                code="both_given",
+                times=self.times,
+                time_weight=self.time_weight,
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.estimation.sandwich import one_sided_p_value, p_value, t_quantile
+from mrtpower.sizing.hypothesis_test import Test
 
 TWO_SIDED = "two-sided"
 _SIDES = {TWO_SIDED: 0, "greater": 1, "less": -1}
@@ -47,17 +47,13 @@ def intervals(
     estimate: Floats, root: Floats, df: int, level: float, alternative: str, is_ratio: bool
 ) -> dict[str, Any]:
     """The columns of a table with a row for each estimate."""
-    level, side, se = (
-        valid.fraction("level", level),
-        side_of(alternative),
-        np.linalg.norm(root, axis=1),
-    )
-    margin = se * t_quantile(df, 2 * level - 1 if side else level)
-    t = np.divide(estimate, se, out=np.full_like(se, np.nan), where=se > 0)
-    lower = estimate - (np.inf if side < 0 else margin)
-    upper = estimate + (np.inf if side > 0 else margin)
+    test = Test(1, df, 1 - valid.fraction("level", level), side_of(alternative))
+    se = np.linalg.norm(root, axis=1)
+    reach, t = se * test.critical_t, test.t_ratio(estimate, se)
+    lower = estimate - (np.inf if test.side < 0 else reach)
+    upper = estimate + (np.inf if test.side > 0 else reach)
     columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "t": t, "df": df}
-    columns["p_value"] = one_sided_p_value(t, df, side) if side else p_value(t**2, 1, df)
+    columns["p_value"] = test.p_value(t**2, np.sign(t))
     if is_ratio:
         with np.errstate(over="ignore"):
             columns["relative_risk"] = np.exp(estimate)

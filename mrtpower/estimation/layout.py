@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from mrtpower.design.wording import with_notes
+from mrtpower.checks.notes import with_notes
 
 # A sentence, or a table and its significant digits.
 Block: TypeAlias = str | tuple[pd.DataFrame, int]

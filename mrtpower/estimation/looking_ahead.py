@@ -68,5 +68,9 @@ def _check_reach(request: Request, left: Ints) -> None:
     ):
         if needs > max(longest, 1):
             raise InputError(
-                f"{name} is {value}, but nobody has more than {longest} decision(s). Shorten it."
+                "`{name}` is {value}, but nobody has more than {longest} decision(s). Shorten it.",
+                code="longer_than_data",
+                name=name,
+                value=value,
+                longest=longest,
             )

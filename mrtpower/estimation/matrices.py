@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mrtpower.checks.arrays import Floats, Ints
-from mrtpower.checks.problems import InputError, listed, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed, shown
 from mrtpower.design.bases import Span, check_independent, span_of
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import analysis_controls
@@ -72,7 +73,12 @@ def terms_of(
 def check_has_terms(name: str, request: Request, terms: Sized) -> None:
     if not terms:
         text = shown(getattr(request, name))
-        raise InputError(f"{name} is {text}, which has no terms. Use '~ 1'.")
+        raise InputError(
+            "`{name}` is {text}, which has no terms. Use '~ 1'.",
+            code="no_terms",
+            name=name,
+            text=text,
+        )
 
 
 def _from_formulas(trial: TrialData, add_moderators: bool) -> Matrices:
@@ -134,8 +140,12 @@ def _from_design(trial: TrialData, design: Design, at: Ints) -> Matrices:
             rarest = int(np.argmin(seen))
             where, day = f" in the state {state.levels[rarest]!r}", day[state.codes == rarest]
         raise UninformedTerms(
-            f"The usable rows{where} fall on {np.unique(day).size} of the design's "
-            f"{design.days} days, which leaves its terms collinear. Check time and the design."
+            "The usable rows{where} fall on {count} of the design's {days} days, which leaves its "
+            "terms collinear. Check `time` and the design.",
+            code="too_few_days",
+            where=where,
+            count=np.unique(day).size,
+            days=design.days,
         )
     to_design = planned_terms.to_terms(z_span.weights, trial.treated.shape[1])
     return dataclasses.replace(matrices, to_design=to_design)
@@ -157,6 +167,15 @@ def _check_enough_people(matrices: Matrices) -> None:
             levels = factors[widest]
             cause = f" {widest!r} is read as {len(levels)} categories: {listed(levels, 2)}."
         raise TooFewPeople(
-            f"The data hold {people} {what} with usable rows, too few for {p} effect and {q} "
-            f"control terms, which need {p + q + 1}.{cause} Use fewer terms, or check {column}."
+            "The data hold {people} {what} with usable rows, too few for {p} effect and {q} "
+            "control terms, which need {needed}.{cause} Use fewer terms, or check {column}.",
+            code="too_few_people_in_data",
+            field="data",
+            people=people,
+            what=what,
+            p=p,
+            q=q,
+            needed=p + q + 1,
+            cause=cause,
+            column=column,
         )

@@ -14,7 +14,8 @@ import numpy as np
 
 from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.fields import described
-from mrtpower.checks.problems import InputError, collect_warnings, shown, warn
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError, collect_warnings, warn, warn_of_each
 from mrtpower.design.bases import span_of
 from mrtpower.estimation.every_row import EveryRow, differs_within_a_time, every_row
 from mrtpower.estimation.further_requests import (
@@ -86,8 +87,7 @@ def analyse_mediation(
         _check_mediator_adds(trial, after, before, request.mediator)
         chance = chance_of_treatment(trial, after, request.mediator)
         warn_of_unexplained_prob(trial, before, request.prob)
-    for warning in warnings:
-        warn(warning)
+    warn_of_each(warnings)
     y, a = trial.outcome, trial.is_treated
 
     def regressions(regress: Regress) -> dict[str, Fitted]:
@@ -99,10 +99,14 @@ def analyse_mediation(
     working = WorkingModels.of(request, trial.people)
     models = working.fitted(regressions) | {"s": chance}
     effect = project(onto, _parts(trial, **{name: each.values for name, each in models.items()}))
-    assumption = (
-        f"The split rests on an untestable assumption, which randomization does not ensure: the "
-        f"controls hold all that confounds {request.mediator} and {request.outcome}, and treatment "
-        "causes none of that."
+    assumption = Note(
+        "The split rests on an untestable assumption, which randomization does not ensure: the "
+        "controls hold all that confounds {mediator} and {outcome}, and treatment causes none "
+        "of that.",
+        code="untestable_assumption",
+        field="mediator",
+        mediator=request.mediator,
+        outcome=request.outcome,
     )
     notes = [*warnings, assumption, working.note, *added]
     return DistalAnalysis(as_fit(onto, effect, MEDIATION, list(after), notes), trial, models)
@@ -118,7 +122,7 @@ def _parts(
     return [trial.is_available * (crossed - untreated), trial.is_available * (treated - crossed)]
 
 
-def _with_the_mediator(source: Readings, mediator: str) -> tuple[Formula, list[str], list[str]]:
+def _with_the_mediator(source: Readings, mediator: str) -> tuple[Formula, list[str], list[Note]]:
     """C, the names by which it calls the mediator, and a note if that had to be added."""
     table, request = source.table, source.request
     position = table.position("mediator", mediator)
@@ -128,14 +132,25 @@ def _with_the_mediator(source: Readings, mediator: str) -> tuple[Formula, list[s
 
     for role in ("id", "outcome", "treatment"):
         if table.position(role, getattr(request, role)) == position:
-            raise InputError(f"mediator is {mediator!r}, the {role} itself. Name another column.")
+            raise InputError(
+                "`mediator` is {mediator!r}, the {role} itself. Name another column.",
+                code="mediator_has_role",
+                mediator=mediator,
+                role=role,
+            )
     if names_in(source.moderators):
         raise InputError(
-            f"moderators uses {mediator!r}, the mediator, which follows the treatment. Remove it."
+            "`moderators` uses {mediator!r}, the mediator, which follows the treatment. Remove it.",
+            code="mediator_in_moderators",
+            mediator=mediator,
         )
     if names := names_in(source.controls):
         return source.controls, names, []
-    return source.controls.plus(mediator), [mediator], ["The mediator was added to the controls."]
+    return (
+        source.controls.plus(mediator),
+        [mediator],
+        [Note("The mediator was added to the controls.", code="mediator_added", field="controls")],
+    )
 
 
 def _check_mediator_adds(
@@ -150,8 +165,11 @@ def _check_mediator_adds(
         if rank(after, rows) > rank(before, rows):
             return
     raise InputError(
-        f"Column {mediator!r} is constant at the available decisions, or follows from the other "
-        "controls, so no effect can pass through it. Name another mediator, or use fit_distal."
+        "Column {mediator!r} is constant at the available decisions, or follows from the other "
+        "controls, so no effect can pass through it. Name another mediator, or use `fit_distal()`.",
+        code="constant_mediator",
+        field="data",
+        mediator=mediator,
     )
 
 
@@ -160,8 +178,13 @@ def _at_times(trial: EveryRow, times: Sequence[float] | None, column: str) -> Ev
         return trial
     if unknown := np.setdiff1d(times, trial.time).tolist():
         raise InputError(
-            f"times holds {shown(unknown[0])}, which column {column!r} never does. Give times from "
-            f"{shown(trial.time.min())} to {shown(trial.time.max())}."
+            "`times` holds {unknown!v}, which column {column!r} never does. Give times from "
+            "{least!v} to {most!v}.",
+            code="unknown_time",
+            unknown=unknown[0],
+            column=column,
+            least=trial.time.min(),
+            most=trial.time.max(),
         )
     return dataclasses.replace(trial, weight=np.isin(trial.time, times).astype(np.float64))
 
@@ -172,9 +195,13 @@ def _check_moderators(trial: EveryRow, strict: bool) -> None:
         if cause := differs_within_a_time(
             trial, values.codes if isinstance(values, Factor) else values
         ):
-            problem = (
-                f"Column {key[0]!r} {cause}. A mediated effect may follow time alone: remove it "
-                "from the effect's terms, or fit each group of people apart."
+            problem = Note(
+                "Column {column!r} {cause}. A mediated effect may follow time alone: remove it "
+                "from the effect's terms, or fit each group of people apart.",
+                code="mediated_effect_not_of_time",
+                field="moderators",
+                column=key[0],
+                cause=cause,
             )
             if strict:
                 raise InputError(problem)

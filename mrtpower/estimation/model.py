@@ -8,7 +8,8 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.bases import span_of
 from mrtpower.design.contrasts import parse_contrast, tested_rows
 from mrtpower.estimation.prediction import Terms
@@ -96,15 +97,20 @@ class Model:
         if found := groups.get(term) or tight.get(term.replace(" ", "")):
             return found
         raise InputError(
-            f"terms names {shown(term)}, which the effect lacks. {suggestion(term, groups)}"
+            "`terms` names {term!v}, which the effect lacks. {fix}",
+            code="unknown_term",
+            term=term,
+            fix=suggestion(term, groups),
         )
 
 
 def contrast_rows(contrast: Any, arms: Sequence[str], reference: str, of_states: bool) -> Floats:
     if contrast is not None and not arms:
         raise InputError(
-            f"contrast is {shown(contrast)}, but there are no arms to contrast. "
-            "Give prob by arm; or, to test terms, use terms or combination."
+            "`contrast` is {contrast!v}, but there are no arms to contrast. Give `prob` by arm; "
+            "or, to test terms, use terms or combination.",
+            code="no_arms",
+            contrast=contrast,
         )
     return parse_contrast(contrast, arms or ["treatment"], reference, of_states=of_states)
 
@@ -122,6 +128,10 @@ def _weights(given: Any, names: list[str]) -> Floats:
     weights = valid.array("weights", given, 1)
     if weights.size != len(names) or not weights.any():
         raise InputError(
-            f"weights is {shown(given)}. Give {len(names)}, not all 0, for: {listed(names)}."
+            "`weights` is {given!v}. Give {count}, not all 0, for: {names}.",
+            code="bad_weights",
+            given=given,
+            count=len(names),
+            names=listed(names),
         )
     return weights

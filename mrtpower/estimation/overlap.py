@@ -52,13 +52,20 @@ def chance_of_treatment(trial: EveryRow, terms: Mapping[str, Floats], mediator: 
     )
     if not has_converged or explained > _TOO_MUCH:
         raise InputError(
-            f"{cause}. So treatment almost determines the mediator, or a rare level of a control, "
+            "{cause}. So treatment almost determines the mediator, or a rare level of a control, "
             "and the data cannot tell the direct effect from the indirect. Use a mediator that "
-            "takes the same values with and without treatment, or fit_distal for the whole effect."
+            "takes the same values with and without treatment, or `fit_distal()` for the whole "
+            "effect.",
+            code="no_overlap",
+            field="data",
+            cause=cause,
         )
     if explained > _MUCH or min(s[worst], 1 - s[worst]) < _NEAR_THE_END:
         warn(
-            f"{cause}. The split then rests on few decisions, and its intervals may be too narrow."
+            "{cause}. The split then rests on few decisions, and its intervals may be too narrow.",
+            code="thin_overlap",
+            field="data",
+            cause=cause,
         )
     slopes = np.linalg.solve(span.weights[:, span.kept], theta).tolist()
     values = np.full(trial.rows.size, 0.5)
@@ -75,7 +82,11 @@ def warn_of_unexplained_prob(trial: EveryRow, before: Mapping[str, Floats], prob
     if residual(logit, span_of(np.array(terms).T).basis).std() > _UNEXPLAINED_LOGIT:
         name = prob if str(prob).isidentifier() else f"`{prob}`"
         warn(
-            f"Column {prob!r} varies in a way that the controls do not follow. If what sets it "
-            "also predicts the outcome, the split is biased, and can show an indirect effect "
-            f"where there is none. Add what sets it to the controls, or log({name} / (1 - {name}))."
+            "Column {prob!r} varies in a way that the controls do not follow. If what sets it also "
+            "predicts the outcome, the split is biased, and can show an indirect effect where "
+            "there is none. Add what sets it to the controls, or log({name} / (1 - {name})).",
+            code="prob_confounds",
+            field="data",
+            prob=prob,
+            name=name,
         )

@@ -9,7 +9,8 @@ import pandas as pd
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, collect_warnings, listed, shown, suggestion
+from mrtpower.checks.problems import InputError, collect_warnings
+from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.plan import Design
 from mrtpower.estimation.clock import read_decisions
 from mrtpower.estimation.planned_terms import planned_rows
@@ -80,8 +81,9 @@ def _as_table(data: Any) -> Any:
         return pd.DataFrame(dict(data), index=None if has_rows else [0])
     except (ValueError, TypeError):
         raise InputError(
-            f"data is {shown(data)}. Give each moderator one value, or a list as long as the "
-            "others."
+            "`data` is {data!v}. Give each moderator one value, or a list as long as the others.",
+            code="bad_new_data",
+            data=data,
         ) from None
 
 
@@ -89,8 +91,11 @@ def _from_formula(terms: Terms, table: Table) -> Floats:
     names = [name for name, _, _ in terms.columns]
     if lacking := [name for name in names if not matching(table.names, name)]:
         raise InputError(
-            f"The effect depends on {listed(lacking)}, which the new data lack. Give a value for "
-            "each moderator."
+            "The effect depends on {lacking}, which the new data lack. Give a value for each "
+            "moderator.",
+            code="missing_moderator",
+            field="data",
+            lacking=listed(lacking),
         )
     with collect_warnings():  # The fit gave them.
         formula = parse_formula("moderators", with_constants(terms.formula, terms.constants), names)
@@ -104,7 +109,11 @@ def _from_formula(terms: Terms, table: Table) -> Floats:
     rows = np.flatnonzero(~np.logical_or.reduce(gaps))
     if not rows.size:
         raise InputError(
-            f"{table.source} has no row with every moderator ({listed(names)}). Give one."
+            "{source} has no row with every moderator ({names}). Give one.",
+            code="no_complete_row",
+            field="data",
+            source=table.source,
+            names=listed(names),
         )
     known = {key: values[rows] for key, values in variables.items()}
     matrix = model_matrix(
@@ -120,7 +129,9 @@ def _like(column: Column, kind: Mapping[str, Any] | None, in_seconds: bool) -> F
     if kind is None:
         if column.holds_times != in_seconds:
             wanted = "dates or times" if in_seconds else "plain numbers"
-            column.refuse(0, f", but in the fit it held {wanted}. Give it the same way.")
+            column.refuse(
+                0, ", but in the fit it held {wanted}. Give it the same way.", wanted=wanted
+            )
         return column.numbers()
     new, levels = categories.categories(column).without_unused_levels(), tuple(kind["levels"])
     by_number = {
@@ -133,7 +144,9 @@ def _like(column: Column, kind: Mapping[str, Any] | None, in_seconds: bool) -> F
         known = level if level in levels else by_number.get(level)
         if known is None:
             fix = suggestion(level, levels)
-            column.refuse(int(np.argmax(new.codes == j)), f", which the fit never saw. {fix}")
+            column.refuse(
+                int(np.argmax(new.codes == j)), ", which the fit never saw. {fix}", fix=fix
+            )
         places.append(levels.index(known))
     return Factor(np.array([*places, -1])[new.codes], **{**kind, "levels": levels})
 
@@ -148,7 +161,9 @@ def _from_design(
     names, decision = (clock[0].split(" and "), clock[1]) if clock else ([], np.zeros(len(table)))
     if (late := decision >= design.days * design.per_day).any():
         Column(table, "time", names[0]).refuse(
-            int(late.argmax()), f", after the design's {design.days} days. Give an earlier time."
+            int(late.argmax()),
+            ", after the design's {days} days. Give an earlier time.",
+            days=design.days,
         )
     values = planned_rows(design, np.nan_to_num(decision).astype(np.int64))
     return names, np.where(np.isnan(decision)[:, None], np.nan, values)

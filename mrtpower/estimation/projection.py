@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 from mrtpower.design.bases import Span, check_independent, span_of
 from mrtpower.estimation.doubts import formula_notes
 from mrtpower.estimation.every_row import EveryRow
@@ -60,20 +62,30 @@ def projection_of(trial: EveryRow, parts: Sequence[str] = ()) -> Projection:
     people, terms = len(trial.people.levels), len(z) * max(len(parts), 1)
     if people <= terms:
         raise InputError(
-            f"The data hold {people} people with an outcome, too few for {terms} effect term(s), "
-            f"which need {terms + 1}. Use fewer moderators, or check id."
+            "The data hold {people} people with an outcome, too few for {terms} effect term(s), "
+            "which need {needed}. Use fewer moderators, or check `id`.",
+            code="too_few_people_in_data",
+            people=people,
+            terms=terms,
+            needed=terms + 1,
         )
     check_independent("moderators", span, list(z), COLLINEAR_FIX)
     counted = trial.is_treated[trial.is_available & (trial.weight > 0)]
     if counted.all() or not counted.any():
         raise InputError(
-            f"Column {trial.source.request.treatment!r} holds only one option on the "
-            f"{counted.size:,} available decisions that have a weight. The effect needs both: "
-            "check that column, and time_weight or times."
+            "Column {treatment!r} holds only one option on the {count:,} available decisions that "
+            "have a weight. The effect needs both: check that column, and `time_weight` or "
+            "`times`.",
+            code="one_option",
+            treatment=trial.source.request.treatment,
+            count=counted.size,
         )
     if not np.ptp(trial.outcome):
         raise InputError(
-            f"Column {trial.source.request.outcome!r} is the same for everyone. Check it."
+            "Column {outcome!r} is the same for everyone. Check it.",
+            code="constant_outcome",
+            field="data",
+            outcome=trial.source.request.outcome,
         )
     return Projection(trial, span, list(z), learnt, parts)
 
@@ -94,20 +106,28 @@ def project(onto: Projection, estimates: Sequence[Floats]) -> Effect:
         return Effect(theta, covariance_root(np.hstack(influence), theta.size, trial.outcome.std()))
     except SingularModel:
         raise InputError(
-            f"The moderators' terms ({listed(onto.names)}) are collinear on the decisions that "
-            "have a weight. Use fewer terms, or give more times a weight."
+            "The moderators' terms ({names}) are collinear on the decisions that have a weight. "
+            "Use fewer terms, or give more times a weight.",
+            code="collinear_terms",
+            field="data",
+            names=listed(onto.names),
         ) from None
     except LeaningOnOnePerson as failure:
         raise InputError(
-            f"Only the person with id {trial.people.levels[failure.person]!r} informs one of the "
-            f"moderators' terms ({listed(onto.names)}), so the small-sample correction is "
-            "undefined. Remove the term or merge its levels, or set correction=False."
+            "Only the person with id {person!r} informs one of the moderators' terms ({names}), so "
+            "the small-sample correction is undefined. Remove the term or merge its levels, or set "
+            "`correction=False`.",
+            code="leverage_of_one",
+            person=trial.people.levels[failure.person],
+            names=listed(onto.names),
         ) from None
     except NoVariation:
         raise InputError(
             "Some part of the effect does not vary between people, so it has no standard error. "
             "Check that no control repeats the outcome, that each moderator's level has available "
-            "decisions, and that any mediator varies."
+            "decisions, and that any mediator varies.",
+            code="no_variation",
+            field="data",
         ) from None
 
 
@@ -139,11 +159,16 @@ def as_fit(
     )
 
 
-def _dilution_note(trial: EveryRow) -> list[str]:
+def _dilution_note(trial: EveryRow) -> list[Note]:
     if trial.is_available.all():
         return []
     share = np.average(~trial.is_available, weights=trial.weight)
     return [
-        f"The effect is that of treating if available. The {share:.0%} of decisions that are not "
-        "available count as having none, and so dilute it."
+        Note(
+            "The effect is that of treating if available. The {share:.0%} of decisions that are "
+            "not available count as having none, and so dilute it.",
+            code="effect_diluted",
+            field="availability",
+            share=share,
+        )
     ]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown, warn
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError, warn
 
 # A correct probability is this many standard errors off about once in 2,000 trials.
 _FAR = 3.5
@@ -19,16 +20,25 @@ def check_probabilities(
     if (full := prob.sum(axis=1) > 1 - 1e-9).any() and isinstance(given, Mapping):
         row = int(full.argmax())
         raise InputError(
-            f"{role} adds up to {prob[row].sum():.6g} in {where(row)}, which leaves no room for "
-            '"no treatment". Keep the sum below 1.'
+            '`{role}` adds up to {total:.6g} in {where}, which leaves no room for "no '
+            'treatment". Keep the sum below 1.',
+            code="no_room_for_none",
+            role=role,
+            total=prob[row].sum(),
+            where=where(row),
         )
     for arm in range(prob.shape[1]):
         if _gives_away_treatment(prob[:, arm], treated[:, arm]):
             yes, no = (prob[treated[:, arm] == a, arm][0] for a in (1, 0))
             raise InputError(
-                f"{role} is {shown(given)}, which is a function of the treatment received "
-                f"({yes:g} on treated rows, {no:g} on others), so it looks like the probability "
-                "of the option received. Give the probability of being treated instead."
+                "`{role}` is {given!v}, which is a function of the treatment received ({yes:g} on "
+                "treated rows, {no:g} on others), so it looks like the probability of the option "
+                "received. Give the probability of being treated instead.",
+                code="prob_of_option_received",
+                role=role,
+                given=given,
+                yes=yes,
+                no=no,
             )
 
 
@@ -55,12 +65,16 @@ def check_weights(
         return
     if (impossible := ((prob == 0) & (treated == 1)).any(axis=1)).any():
         raise InputError(
-            f"prob is 0 for the arm received in {where(int(impossible.argmax()))}. Correct either."
+            "`prob` is 0 for the arm received in {where}. Correct either.",
+            code="impossible_option",
+            where=where(int(impossible.argmax())),
         )
     if (unmatched := ((prob == 0) & (numerator > 0)).any(axis=1)).any():
         raise InputError(
-            f"numerator_prob is above 0 for an arm whose prob is 0 in "
-            f"{where(int(unmatched.argmax()))}, which biases the estimate. Leave it out."
+            "`numerator_prob` is above 0 for an arm whose `prob` is 0 in {where}, which biases the "
+            "estimate. Leave it out.",
+            code="numerator_for_closed_arm",
+            where=where(int(unmatched.argmax())),
         )
 
 
@@ -69,12 +83,20 @@ def warn_of_treated_share(treated: Floats, prob: Floats, arms: Sequence[str]) ->
         name = f"treated with {arms[arm]!r}" if arms else "treated"
         parts: dict[str, Any] = {"": slice(None)}
         if np.ptp(p) > 0:  # Errors that cancel overall still show in each half.
-            parts |= {" where prob is high": p > p.mean(), " where prob is low": p <= p.mean()}
+            parts |= {
+                Phrase(" where `prob` is high"): p > p.mean(),
+                Phrase(" where `prob` is low"): p <= p.mean(),
+            }
         for place, rows in parts.items():
             excess, count = np.sum(a[rows] - p[rows]), a[rows].size
             if abs(excess) > max(_FAR * np.sqrt(np.sum(p[rows] * (1 - p[rows]))), 0.01 * count):
                 warn(
-                    f"The share {name}{place} is {a[rows].mean():.3f}, far from the stated "
-                    f"probability of {p[rows].mean():.3f}. Check prob and availability."
+                    "The share {name}{place} is {share:.3f}, far from the stated probability of "
+                    "{prob:.3f}. Check `prob` and `availability`.",
+                    code="treated_share_differs",
+                    name=name,
+                    place=place,
+                    share=a[rows].mean(),
+                    prob=p[rows].mean(),
                 )
                 break

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
+from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.estimation.clock import read_decisions
 from mrtpower.estimation.looking_ahead import look_ahead
@@ -161,12 +162,20 @@ def _refuse_what_follows_randomization(
     for (name, _), field in used.items():
         position = table.position(field, name)
         if position == table.position("outcome", request.outcome):
-            raise InputError(f"{field} uses {name!r}, the outcome itself. Remove it.")
+            raise InputError(
+                "`{field}` uses {name!r}, the outcome itself. Remove it.",
+                code="outcome_in_formula",
+                field=field,
+                name=name,
+            )
         if position == table.position("treatment", request.treatment):
             raise InputError(
-                f"{field} uses {name!r}, the treatment itself. Such a term is collinear with the "
+                "`{field}` uses {name!r}, the treatment itself. Such a term is collinear with the "
                 "effect, or takes part of it away. Remove it; for an effect that differs with x, "
-                "put x alone in moderators."
+                "put x alone in `moderators`.",
+                code="treatment_in_formula",
+                field=field,
+                name=name,
             )
 
 
@@ -174,7 +183,7 @@ def _outcome(column: Column, request: Request) -> Floats:
     kind = request.kind
     if kind.is_valid is None:
         return column.numbers()
-    fix = "Or give another outcome_type."
+    fix = Phrase("Or give another `outcome_type`.")
     return column.numbers_that(kind.is_valid, f"a {kind.name} outcome", kind.words.values, fix)
 
 

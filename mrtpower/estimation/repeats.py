@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.problems import listed, warn
+from mrtpower.checks.problems import warn
+from mrtpower.checks.quoting import listed
 from mrtpower.estimation.trial_data import TrialData
 from mrtpower.files.source import folded
 
@@ -42,9 +43,14 @@ def warn_of_repeats(trial: TrialData) -> None:
         repeats, what = _copies(trial, kept), "are copies of"
     if repeats.any():
         warn(
-            f"{repeats.sum():,} repeated row(s) {what} an earlier one, the first being "
-            f"{trial.where(int(repeats.argmax()))}. Each counts again, which can bias the "
-            "estimate. Remove the duplicates, which often come from joining files."
+            "{count:,} repeated row(s) {what} an earlier one, the first being {where}. Each counts "
+            "again, which can bias the estimate. Remove the duplicates, which often come from "
+            "joining files.",
+            code="repeated_rows",
+            field="data",
+            count=repeats.sum(),
+            what=what,
+            where=trial.where(int(repeats.argmax())),
         )
 
 

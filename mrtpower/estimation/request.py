@@ -16,7 +16,8 @@ from mrtpower.checks.fields import (
     one_of,
     parse_fields,
 )
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
 from mrtpower.design.contrasts import ContrastLike
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.plan_fields import CONTRAST, OUTCOME_TYPE
@@ -140,13 +141,17 @@ class Request:
             self._check_centred()
         if self.state is not None and not (self.design and self.design.states):
             raise InputError(
-                f"state is {shown(self.state)}, but there is no design with states. Give that "
-                "design, or put the column in moderators."
+                "`state` is {state!v}, but there is no design with states. Give that design, or "
+                "put the column in `moderators`.",
+                code="state_without_design",
+                state=self.state,
             )
         if self.cluster is None and self.cluster_weight != "cluster":
             raise InputError(
-                f"cluster_weight is {self.cluster_weight!r}, but cluster is missing. Name the "
-                "column of clusters."
+                "`cluster_weight` is {cluster_weight!r}, but `cluster` is missing. Name the column "
+                "of clusters.",
+                code="missing",
+                cluster_weight=self.cluster_weight,
             )
 
     def states(self, name: str) -> bool:
@@ -157,42 +162,57 @@ class Request:
         return self.lag > 0 or self.window > 1
 
     def _check_window(self) -> None:
-        limits.check_limit("window", self.window, limits.WINDOW, "Shorten it.")
-        limits.check_limit("lag", self.lag, limits.DECISIONS, "Shorten it.")
+        limits.check_limit("`window`", self.window, limits.WINDOW, "Shorten it.")
+        limits.check_limit("`lag`", self.lag, limits.DECISIONS, "Shorten it.")
         if self.lag and self.window not in (1, self.lag + 1):
             raise InputError(
-                f"lag is {self.lag} and window is {self.window}. With a lag, leave out window to "
-                f"keep the treatments between as randomized, or make it {self.lag + 1} to withhold "
-                "them."
+                "`lag` is {lag} and `window` is {window}. With a lag, leave out window to keep the "
+                "treatments between as randomized, or make it {withholding} to withhold them.",
+                code="lag_with_window",
+                lag=self.lag,
+                window=self.window,
+                withholding=self.lag + 1,
             )
         if self.lag and self.aggregate:
             raise InputError(
-                f"lag is {self.lag} and aggregate is {self.aggregate!r}, but a lagged outcome is "
-                "one decision's own. Leave out one of them."
+                "`lag` is {lag} and `aggregate` is {aggregate!r}, but a lagged outcome is one "
+                "decision's own. Leave out one of them.",
+                code="lag_with_aggregate",
+                lag=self.lag,
+                aggregate=self.aggregate,
             )
         if self.window_weight == "per_decision" and self.aggregate != "max":
             raise InputError(
-                f"window_weight is 'per_decision', but aggregate is {self.aggregate or 'missing'}. "
-                "Those weights need aggregate='max', and an outcome column of each decision's own "
-                "0/1 event."
+                "`window_weight` is 'per_decision', but `aggregate` is {aggregate}. Those weights "
+                "need `aggregate='max'`, and an outcome column of each decision's own 0/1 event.",
+                code="weights_need_max",
+                aggregate=self.aggregate or "missing",
             )
         if self.aggregate == "sum" and self.window > 1 and self.kind.means.high <= 1:
             raise InputError(
-                f"aggregate is 'sum', but a sum of {self.outcome_type} outcomes is not "
-                f"{self.outcome_type}. Use aggregate='max', or outcome_type='count'."
+                "`aggregate` is 'sum', but a sum of {outcome_type} outcomes is not {outcome_type}. "
+                "Use `aggregate='max'`, or `outcome_type='count'`.",
+                code="sum_changes_kind",
+                outcome_type=self.outcome_type,
             )
 
     def _check_centred(self) -> None:
         obstacles = {
-            f"outcome_type is {self.outcome_type!r}": self.kind.link.is_linear,
-            "prob has several arms": isinstance(self.prob, Mapping),
-            f"numerator_prob is {shown(self.numerator_prob)}": self.numerator_prob is not None,
-            f"window is {self.window}": self.window > 1,
+            Phrase(
+                "`outcome_type` is {outcome_type!r}", outcome_type=self.outcome_type
+            ): self.kind.link.is_linear,
+            Phrase("`prob` has several arms"): isinstance(self.prob, Mapping),
+            Phrase(
+                "`numerator_prob` is {numerator_prob!v}", numerator_prob=self.numerator_prob
+            ): self.numerator_prob is not None,
+            Phrase("`window` is {window}", window=self.window): self.window > 1,
         }
         for obstacle in filter(obstacles.get, obstacles):
             raise InputError(
-                f"centred is true, but {obstacle}. The centred estimator is for a ratio and one "
-                "treatment, and has no weights. Leave out centred."
+                "`centred` is true, but {obstacle}. The centred estimator is for a ratio and one "
+                "treatment, and has no weights. Leave out `centred`.",
+                code="centred_not_covered",
+                obstacle=obstacle,
             )
 
     def _follow(self, design: Design) -> None:
@@ -200,17 +220,28 @@ class Request:
         for name in ("moderators", "numerator_prob", *changes):
             if changes.get(name, self.states(name)):
                 raise InputError(
-                    f"{name} is {shown(getattr(self, name))}, but design settles that too. "
-                    f"Leave out {name} for the planned analysis, or design for another one."
+                    "`{name}` is {value!v}, but `design` settles that too. Leave out `{name}` for "
+                    "the planned analysis, or design for another one.",
+                    code="design_settles_it",
+                    name=name,
+                    value=getattr(self, name),
                 )
         if self.states("outcome_type") and self.outcome_type != design.outcome_type:
             raise InputError(
-                f"outcome_type is {self.outcome_type!r}, but the design's is "
-                f"{design.outcome_type!r}. Leave it out, or give the design of this outcome."
+                "`outcome_type` is {outcome_type!r}, but the design's is {planned!r}. Leave it "
+                "out, or give the design of this outcome.",
+                code="other_outcome_type",
+                outcome_type=self.outcome_type,
+                planned=design.outcome_type,
             )
         if self.states("prob") and isinstance(self.prob, Mapping) != bool(design.arms):
             wanted = f"one for each of {', '.join(design.arms)}" if design.arms else "just one"
-            raise InputError(f"prob is {shown(self.prob)}. For this design give {wanted}, or none.")
+            raise InputError(
+                "`prob` is {prob!v}. For this design give {wanted}, or none.",
+                code="prob_not_of_design",
+                prob=self.prob,
+                wanted=wanted,
+            )
         vars(self)["outcome_type"] = design.outcome_type
         for name, is_needed in (("state", design.states), ("cluster", design.cluster_size)):
             if is_needed and getattr(self, name) is None:

@@ -9,17 +9,20 @@ import pandas as pd
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, shown
+from mrtpower.checks.notes import notes_as_data
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 from mrtpower.design.contrasts import ContrastLike, average_contrast, describe_contrast
 from mrtpower.design.wording import RESULT_FORMAT
 from mrtpower.estimation.inference import TWO_SIDED, JointTest, intervals, side_of
 from mrtpower.estimation.layout import Block, as_html, as_text
 from mrtpower.estimation.model import Model, combined, contrast_rows
 from mrtpower.estimation.prediction import terms_at
-from mrtpower.estimation.sandwich import one_sided_p_value, p_value, wald_statistic
+from mrtpower.estimation.sandwich import wald_statistic
 from mrtpower.files.options import READ_KEYS, ReadArguments
 from mrtpower.files.reader import Data
 from mrtpower.outcomes.outcome import Outcome, outcome_named
+from mrtpower.sizing.hypothesis_test import Test
 
 PROXIMAL, DISTAL, MEDIATION = "proximal", "distal", "mediation"
 _HEADINGS = {PROXIMAL: "Effect", DISTAL: "Distal effect", MEDIATION: "Direct and indirect effects"}
@@ -120,15 +123,19 @@ class Fit:
         rank, statistic = len(matrix), wald_statistic(model.effect, matrix)
         has_several_arms = len(model.arms) > 1 and not model.of_states
         df = self.df + (len(model.names) - rank) * (has_several_arms and self.analysis == PROXIMAL)
+        test = Test(rank, df, side=side)
         if not side:
-            return JointTest(null, statistic, rank, df, float(p_value(statistic, rank, df)))
+            return JointTest(null, statistic, rank, df, float(test.p_value(statistic)))
         if rank > 1:
             raise InputError(
-                f"alternative is {alternative!r}, but the test of {null} is of {rank} terms at "
-                "once, and has no sides. Name one in terms, or read each one's test in tidy."
+                "`alternative` is {alternative!r}, but the test of {null} is of {rank} terms at "
+                "once, and has no sides. Name one in terms, or read each one's test in tidy.",
+                code="side_of_joint_test",
+                alternative=alternative,
+                null=null,
+                rank=rank,
             )
-        t = np.sign(matrix[0] @ model.effect.estimate) * statistic**0.5
-        chance = float(one_sided_p_value(t, df, side))
+        chance = float(test.p_value(statistic, np.sign(matrix[0] @ model.effect.estimate)))
         return JointTest(null, statistic, rank, df, chance, "greater" if side > 0 else "less")
 
     def _hypothesis(self, contrast: Any, terms: Any) -> tuple[str, Floats]:
@@ -137,7 +144,10 @@ class Fit:
         if terms is not None:
             if contrast is not None:
                 raise InputError(
-                    f"contrast is {shown(contrast)} and terms is {shown(terms)}. Give one."
+                    "`contrast` is {contrast!v} and `terms` is {terms!v}. Give one.",
+                    code="both_given",
+                    contrast=contrast,
+                    terms=terms,
                 )
             names, matrix = model.picked(terms)
             return f"no effect in {listed(names)}", matrix
@@ -191,7 +201,11 @@ class Fit:
         model = self._model
         valid.check_keys("predict", options, READ_KEYS)
         if model.terms is None:
-            raise InputError("This fit was saved without its terms. Fit it again to predict.")
+            raise InputError(
+                "This fit was saved without its terms. Fit it again to predict.",
+                code="saved_without_terms",
+                field="data",
+            )
         used, terms = terms_at(model.terms, data, options)
         groups, tables = list(model.arms) or [""], []
         kind = "part" if self.analysis == MEDIATION else "state" if model.of_states else "arm"
@@ -210,11 +224,18 @@ class Fit:
         effect, to_controls = self._model.effect, self._model.to_controls
         if self.analysis != PROXIMAL:
             raise InputError(
-                f"The analysis is {self.analysis!r}, whose controls have no one set of "
-                "coefficients: they enter several working models. Read the effect in tidy."
+                "The analysis is {analysis!r}, whose controls have no one set of coefficients: "
+                "they enter several working models. Read the effect in tidy.",
+                code="no_control_coefficients",
+                field="data",
+                analysis=self.analysis,
             )
         if to_controls is None or effect.controls is None or effect.controls_root is None:
-            raise InputError("This fit was saved without its controls. Fit it again to see them.")
+            raise InputError(
+                "This fit was saved without its controls. Fit it again to see them.",
+                code="saved_without_controls",
+                field="data",
+            )
         estimate, root = to_controls @ effect.controls, to_controls @ effect.controls_root
         columns = intervals(estimate, root, self.df, level, TWO_SIDED, False)
         return pd.DataFrame(columns | {"causal": False}, pd.Index(self.controls, name="term"))
@@ -301,6 +322,6 @@ class Fit:
             "outcome": self.outcome,
             "outcome_type": self.outcome_type,
             "correction": self.correction,
-            "notes": list(self.notes),
+            **notes_as_data(self.notes),
             "format_version": RESULT_FORMAT,
         }

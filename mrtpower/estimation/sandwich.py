@@ -1,10 +1,9 @@
-"""The sandwich that every estimator shares, and the tests that rest on it."""
+"""The sandwich that every estimator shares, and the statistic that rests on it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
 from mrtpower.estimation.rows import SINGULAR, LeaningOnOnePerson, NoVariation, Rows, Solution
@@ -97,18 +96,3 @@ def wald_statistic(effect: Effect, contrast: Floats) -> float:
     """T² = (L beta)' (L V L')⁻¹ (L beta), for independent rows L."""
     root = _triangular_root((contrast @ effect.root).T)
     return float(np.sum(np.linalg.solve(root, contrast @ effect.estimate) ** 2))
-
-
-def p_value(statistic: Floats | float, rank: int, df: Floats | int) -> Floats:
-    """Hotelling's reference: T² df / (rank (df + rank - 1)) is F(rank, df), df = N - q - rank."""
-    return np.asarray(special.fdtrc(rank, df, statistic * df / (rank * (df + rank - 1))))
-
-
-def t_quantile(df: Floats | int, level: float) -> Floats:
-    """The multiple of the standard error that gives a two-sided interval."""
-    return np.asarray(-special.stdtrit(df, (1 - level) / 2))
-
-
-def one_sided_p_value(t: Floats | float, df: int, side: int) -> Floats:
-    """`side` is 1 if the alternative is above 0, and -1 if below."""
-    return np.asarray(special.stdtr(df, -side * t))

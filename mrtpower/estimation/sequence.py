@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtpower.checks.arrays import Floats, Ints
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.files.column import Column
 from mrtpower.files.factor import Factor
 from mrtpower.files.table import Table, matching
@@ -26,8 +26,10 @@ def time_column(table: Table, time: str | None, purpose: str) -> str:
         if matching(table.names, name):
             return name
     raise InputError(
-        f"time is missing, but {purpose} needs it. Name the column that numbers each person's "
-        "decisions, unavailable ones included."
+        "`time` is missing, but {purpose} needs it. Name the column that numbers each person's "
+        "decisions, unavailable ones included.",
+        code="missing",
+        purpose=purpose,
     )
 
 
@@ -53,9 +55,13 @@ def in_sequence(table: Table, people: Factor, name: str) -> Sequence:
         if (twice := (np.diff(person) == 0) & (np.diff(time) == 0)).any():
             j = int(twice.argmax())
             raise InputError(
-                f"Column {column.name!r} repeats time {shown(time[j])} in "
-                f"{table.where(int(order[j + 1]))}. Remove the duplicate, or name in time a "
-                "column that numbers each person's decisions through the whole trial."
+                "Column {column!r} repeats time {time!v} in {where}. Remove the duplicate, or name "
+                "in time a column that numbers each person's decisions through the whole trial.",
+                code="time_repeats",
+                field="data",
+                column=column.name,
+                time=time[j],
+                where=table.where(int(order[j + 1])),
             )
     return Sequence(order, person, time)
 
@@ -66,9 +72,16 @@ def decisions_left(table: Table, sequence: Sequence, name: str) -> Ints:
     if (skips := (np.diff(person) == 0) & (np.diff(time) != 1)).any():
         j = int(skips.argmax())
         raise InputError(
-            f"Column {name!r} has a gap: it goes from time {shown(time[j])} to {shown(time[j + 1])}"
-            f", and not {shown(time[j] + 1)}, in {table.where(int(sequence.order[j + 1]))}. A lag "
-            "or a window needs a row for every decision, unavailable ones included, numbered in "
-            "steps of 1. Add any that are lost, with their values missing."
+            "Column {name!r} has a gap: it goes from time {time!v} to {following!v}, and not "
+            "{expected!v}, in {where}. A lag or a window needs a row for every decision, "
+            "unavailable ones included, numbered in steps of 1. Add any that are lost, with their "
+            "values missing.",
+            code="time_gap",
+            field="data",
+            name=name,
+            time=time[j],
+            following=time[j + 1],
+            expected=time[j] + 1,
+            where=table.where(int(sequence.order[j + 1])),
         )
     return np.asarray(np.cumsum(np.bincount(person))[person] - 1 - np.arange(person.size))

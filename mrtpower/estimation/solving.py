@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 from mrtpower.estimation.centred import centred_emee
 from mrtpower.estimation.emee import emee
 from mrtpower.estimation.least_squares import least_squares
@@ -41,27 +42,39 @@ def solve(matrices: Matrices) -> Effect:
         x = rows.regressors(rows.numerator) * np.sqrt(rows.weight)[:, None]
         terms = _terms_in(matrices, np.linalg.eigh(x.T @ x)[1][:, 0])
         raise InputError(
-            f"The model has collinear terms: {terms}. Each effect term needs both treated and "
-            "untreated rows, and no control may repeat the treatment. Remove or merge terms."
+            "The model has collinear terms: {terms}. Each effect term needs both treated and "
+            "untreated rows, and no control may repeat the treatment. Remove or merge terms.",
+            code="collinear_terms",
+            field="data",
+            terms=terms,
         ) from None
     except LeaningOnOnePerson as failure:
         who = "cluster" if matrices.trial.clusters else "person with id"
         raise InputError(
-            f"Only the {who} {matrices.trial.units.levels[failure.person]!r} informs "
-            f"{_terms_in(matrices, failure.direction)}, so the small-sample correction is "
-            "undefined. Remove the term or merge its levels, or set correction=False."
+            "Only the {who} {unit!r} informs {terms}, so the small-sample correction is undefined. "
+            "Remove the term or merge its levels, or set `correction=False`.",
+            code="leverage_of_one",
+            who=who,
+            unit=matrices.trial.units.levels[failure.person],
+            terms=_terms_in(matrices, failure.direction),
         ) from None
     except NoSolution:
         _check_options_have_events(matrices.trial)
         raise InputError(
-            f"The estimate does not converge. The outcome is above 0 on {np.sum(rows.outcome > 0)} "
-            f"of {rows.outcome.size} rows, and some group of treated or untreated rows may have "
-            "none such. Use fewer moderators and controls, or merge rare levels."
+            "The estimate does not converge. The outcome is above 0 on {count} of {rows} rows, and "
+            "some group of treated or untreated rows may have none such. Use fewer moderators and "
+            "controls, or merge rare levels.",
+            code="no_convergence",
+            field="data",
+            count=np.sum(rows.outcome > 0),
+            rows=rows.outcome.size,
         ) from None
     except NoVariation:
         raise InputError(
             "The outcome does not vary between people once the model is fitted, so there is no "
-            "standard error. Check the outcome and id columns, and that no control repeats either."
+            "standard error. Check the outcome and id columns, and that no control repeats either.",
+            code="no_variation",
+            field="data",
         ) from None
 
 
@@ -72,9 +85,14 @@ def _check_options_have_events(trial: TrialData) -> None:
     for name, given in zip(names, [~trial.is_treated, *(trial.treated.T == 1)], strict=True):
         if not trial.outcome[given].any():
             raise InputError(
-                f"The estimate does not converge: column {trial.source.request.outcome!r} is 0 on "
-                f"all {given.sum():,} rows with {name}, so the ratio has no finite logarithm. "
-                "Merge that option with another, or analyse the outcome as continuous."
+                "The estimate does not converge: column {outcome!r} is 0 on all {count:,} rows "
+                "with {name}, so the ratio has no finite logarithm. Merge that option with "
+                "another, or analyse the outcome as continuous.",
+                code="option_without_events",
+                field="data",
+                outcome=trial.source.request.outcome,
+                count=given.sum(),
+                name=name,
             )
 
 
@@ -88,10 +106,16 @@ def _check_levels_are_shared(trial: TrialData) -> None:
         if lopsided.size:
             code = int(lopsided[0])
             raise InputError(
-                f"Column {name!r} is {shown(values.levels[code])} only on {rows[code]} "
-                f"{'treated' if treated[code] else 'untreated'} row(s), the first being "
-                f"{trial.where(int(np.argmax(values.codes == code)))}, which makes the terms "
-                "collinear. Correct that level, or merge it with another."
+                "Column {name!r} is {level!v} only on {rows} {treated} row(s), the first being "
+                "{where}, which makes the terms collinear. Correct that level, or merge it with "
+                "another.",
+                code="rare_level",
+                field="data",
+                name=name,
+                level=values.levels[code],
+                rows=rows[code],
+                treated="treated" if treated[code] else "untreated",
+                where=trial.where(int(np.argmax(values.codes == code))),
             )
 
 

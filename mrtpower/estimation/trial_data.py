@@ -118,11 +118,16 @@ def _check_one_cluster_each(source: Readings, clusters: Factor) -> None:
     if (moved := cluster != (home := cluster[first[person]])).any():
         row = int(moved.argmax())
         raise InputError(
-            f"Column {source.request.cluster!r} puts the person with id "
-            f"{source.people.levels[person[row]]!r} in two clusters: {clusters.levels[home[row]]!r}"
-            f", and {clusters.levels[cluster[row]]!r} in "
-            f"{source.table.where(int(source.rows[known[row]]))}. Each person belongs to one. If "
-            "ids start again in each cluster, make them unique."
+            "Column {cluster!r} puts the person with id {person!r} in two clusters: {first!r}, and "
+            "{second!r} in {where}. Each person belongs to one. If ids start again in each "
+            "cluster, make them unique.",
+            code="person_in_two_clusters",
+            field="data",
+            cluster=source.request.cluster,
+            person=source.people.levels[person[row]],
+            first=clusters.levels[home[row]],
+            second=clusters.levels[cluster[row]],
+            where=source.table.where(int(source.rows[known[row]])),
         )
 
 
@@ -141,12 +146,22 @@ def _complete_rows(source: Readings) -> tuple[Bools, Ints]:
     by_column = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
     if incomplete.all():
         raise TooFewPeople(
-            f"There are no usable rows in {table.source}: {incomplete.size} are available"
-            f"{f', and these values are missing ({by_column})' if by_column else ''}. "
-            "Check the columns named for each role."
+            "There are no usable rows in {source}: {count} are available{by_column}. Check the "
+            "columns named for each role.",
+            code="no_usable_rows",
+            field="data",
+            source=table.source,
+            count=incomplete.size,
+            by_column=f", and these values are missing ({by_column})" if by_column else "",
         )
     if dropped.size:
-        warn(f"Dropped {dropped.size} available row(s) with missing values ({by_column}).")
+        warn(
+            "Dropped {count} available row(s) with missing values ({by_column}).",
+            code="rows_dropped",
+            field="data",
+            count=dropped.size,
+            by_column=by_column,
+        )
     return ~incomplete, dropped
 
 
@@ -164,13 +179,19 @@ def _with_a_weight(source: Readings, weight: Floats, complete: Bools) -> Bools:
         check_weights(treated, prob, prob, where)
     if not usable.any():
         raise TooFewPeople(
-            f"window is {request.window} and lag is {request.lag}, which leaves no available "
-            "decision with an outcome and no later treatment in its window. Shorten them."
+            "`window` is {window} and `lag` is {lag}, which leaves no available decision with an "
+            "outcome and no later treatment in its window. Shorten them.",
+            code="window_leaves_nothing",
+            window=request.window,
+            lag=request.lag,
         )
     if (huge := weight[rows] > valid.LARGEST).any():
         raise InputError(
-            f"window is {request.window}, which gives {where(int(huge.argmax()))} a weight that no "
-            "randomized trial could. Check prob and availability, or shorten it."
+            "`window` is {window}, which gives {where} a weight that no randomized trial could. "
+            "Check `prob` and `availability`, or shorten it.",
+            code="weight_too_large",
+            window=request.window,
+            where=where(int(huge.argmax())),
         )
     return usable
 
@@ -182,12 +203,20 @@ def _within_the_design(source: Readings) -> Bools | bool:
     late = source.decision >= design.days * design.per_day
     where = f"after the design's last decision, number {design.days * design.per_day}"
     if (late | np.isnan(source.decision)).all():
-        raise InputError(f"Every row comes {where}. Count from 1, or name another column in time.")
+        raise InputError(
+            "Every row comes {where}. Count from 1, or name another column in `time`.",
+            code="all_rows_late",
+            where=where,
+        )
     if late.any():
         warn(
-            f"{late.sum():,} available row(s) come {where}, the first being "
-            f"{source.table.where(int(source.rows[late.argmax()]))}. The design has no terms for "
-            "them, so they are left out. To use them, raise its days."
+            "{count:,} available row(s) come {when}, the first being {where}. The design has no "
+            "terms for them, so they are left out. To use them, raise its days.",
+            code="rows_after_design",
+            field="data",
+            count=late.sum(),
+            when=where,
+            where=source.table.where(int(source.rows[late.argmax()])),
         )
     return ~late
 
@@ -207,8 +236,12 @@ def _refuse_copies(trial: TrialData) -> None:
         else:
             continue
         raise InputError(
-            f"Column {name!r} {what}, so it was not known before randomization, and is collinear "
-            "with the effect or takes part of it away. Remove it from controls and moderators."
+            "Column {name!r} {what}, so it was not known before randomization, and is collinear "
+            "with the effect or takes part of it away. Remove it from controls and moderators.",
+            code="known_after_treatment",
+            field="data",
+            name=name,
+            what=what,
         )
 
 

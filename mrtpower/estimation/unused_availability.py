@@ -34,8 +34,10 @@ def warn_of_unused_availability(trial: TrialData) -> None:
             continue
         if cause := _cause(trial, name):
             warn(
-                f"Every row counts as available. {cause} To use it, name it in availability; "
-                "otherwise rows that were never randomized count as untreated."
+                "Every row counts as available. {cause} To use it, name it in `availability`; "
+                "otherwise rows that were never randomized count as untreated.",
+                code="availability_unused",
+                cause=cause,
             )
             return
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError
 from mrtpower.checks.seeds import check_seed
 from mrtpower.design.bases import span_of
 from mrtpower.estimation.further_requests import NONE, DistalRequest, Regressor
@@ -42,20 +43,35 @@ class WorkingModels:
         model, count = request.outcome_model, len(people.levels)
         folds = request.folds or (1 if isinstance(model, str) else min(_FOLDS, count))
         if folds > count:
-            raise InputError(f"folds is {folds}, but there are {count} people. Give at most that.")
+            raise InputError(
+                "`folds` is {folds}, but there are {count} people. Give at most that.",
+                code="too_many_folds",
+                folds=folds,
+                count=count,
+            )
         if folds == 1 or model == NONE:
             return cls(model, people.codes, 1, None)
         return cls(model, ranks(people), folds, check_seed(request.seed))
 
     @property
-    def note(self) -> str:
+    def note(self) -> Note:
         if self.model == NONE:
-            return "There is no outcome model, so the controls do not predict the outcome."
+            return Note(
+                "There is no outcome model, so the controls do not predict the outcome.",
+                code="no_outcome_model",
+                field="outcome_model",
+            )
         name = (
             self.model if isinstance(self.model, str) else f"your own ({type(self.model).__name__})"
         )
         crossed = f", cross-fitted on {self.folds} groups of people with seed {self.seed}"
-        return f"The outcome model is {name}{crossed * (self.folds > 1)}."
+        return Note(
+            "The outcome model is {name}{crossed}.",
+            code="outcome_model",
+            field="outcome_model",
+            name=name,
+            crossed=crossed * (self.folds > 1),
+        )
 
     def fitted(self, models: Callable[[Regress], dict[str, Fitted]]) -> dict[str, Fitted]:
         """Each row's values come from the models that `models` fits without that row's fold."""
@@ -83,7 +99,8 @@ class WorkingModels:
         if not rows.any():
             raise InputError(
                 "The outcome model has no treated rows to learn from, or no untreated ones. Check "
-                "the treatment column, or set outcome_model to 'none'."
+                "the treatment column, or set `outcome_model` to 'none'.",
+                code="one_option",
             )
         if isinstance(self.model, str):
             return _least_squares(terms, y, rows)
@@ -115,13 +132,19 @@ def _learnt(given: Regressor, x: Floats, y: Floats, new_x: Floats, seed: int) ->
         predicted = np.asarray(model.predict(new_x), dtype=np.float64).ravel()
     except Exception as error:
         raise InputError(
-            f"outcome_model failed ({type(error).__name__}: {str(error)[:300]}). It is given a "
-            "numeric matrix of the controls' terms, without the intercept."
+            "`outcome_model` failed ({kind}: {error}). It is given a numeric matrix of the "
+            "controls' terms, without the intercept.",
+            code="outcome_model_failed",
+            kind=type(error).__name__,
+            error=str(error)[:300],
         ) from error
     if predicted.size != len(new_x) or not np.isfinite(predicted).all():
         raise InputError(
-            f"outcome_model predicted {shown(predicted)} for {len(new_x):,} rows. It must give one "
-            "finite number for each."
+            "`outcome_model` predicted {predicted!v} for {count:,} rows. It must give one finite "
+            "number for each.",
+            code="bad_prediction",
+            predicted=predicted,
+            count=len(new_x),
         )
     return predicted
 

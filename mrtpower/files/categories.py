@@ -63,12 +63,23 @@ def _warn_of_doubtful_labels(column: Column, levels: Sequence[str]) -> None:
     seen: dict[str, str] = {}
     for level in levels:
         if (first := seen.setdefault(level.casefold(), level)) != level:
-            warn(f"Column {column.name!r} has both {first!r} and {level!r}. They are kept apart.")
+            warn(
+                "Column {column!r} has both {first!r} and {level!r}. They are kept apart.",
+                code="similar_levels",
+                field="data",
+                column=column.name,
+                first=first,
+                level=level,
+            )
             break
     if column.table.assumed_encoding and not all(map(str.isascii, levels)):
         warn(
-            f"{column.table.source} is not UTF-8, so column {column.name!r} was read as "
-            f"{column.table.assumed_encoding}. If its labels look wrong, give encoding."
+            "{source} is not UTF-8, so column {column!r} was read as {assumed_encoding}. If its "
+            "labels look wrong, give `encoding`.",
+            code="encoding_assumed",
+            source=column.table.source,
+            column=column.name,
+            assumed_encoding=column.table.assumed_encoding,
         )
 
 
@@ -121,7 +132,9 @@ def people(column: Column) -> Factor:
             rounded = inexact and abs(value) >= exact_below
         if rounded:
             fix = "Export or read the ids as text."
-            column.refuse_value(j, f", a long id that has been rounded, so people may merge. {fix}")
+            column.refuse_value(
+                j, ", a long id that has been rounded, so people may merge. {fix}", fix=fix
+            )
     texts = map(_id_text, distinct)
     ids = factor_of(codes, [None if t.lower() in MISSING_MARKERS else t for t in texts], sort=False)
     _warn_of_doubtful_labels(column, ids.levels)
@@ -135,9 +148,15 @@ def _warn_of_leading_zeros(column: Column, ids: Sequence[str]) -> None:
     pairs = [(seen.setdefault(_LEADING_ZEROS.sub("", each), each), each) for each in ids]
     if twins := [pair for pair in pairs if pair[0] != pair[1]]:
         warn(
-            f"Column {column.name!r} has {len(twins)} pair(s) of ids that differ only by leading "
-            f"zeros, such as {twins[0][0]!r} and {twins[0][1]!r}. They count as different people. "
-            "If they are one, write the id one way, or the standard errors are wrong."
+            "Column {column!r} has {count} pair(s) of ids that differ only by leading zeros, such "
+            "as {first!r} and {second!r}. They count as different people. If they are one, write "
+            "the id one way, or the standard errors are wrong.",
+            code="similar_ids",
+            field="data",
+            column=column.name,
+            count=len(twins),
+            first=twins[0][0],
+            second=twins[0][1],
         )
 
 

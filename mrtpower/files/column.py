@@ -13,13 +13,13 @@ import pandas as pd
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.problems import InputError, shown, warn
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError, warn
 from mrtpower.files.factor import label
 from mrtpower.files.spelling import MISSING_MARKERS, OTHER_MARK, TRUTH_WORDS, Spelt
 from mrtpower.files.table import Table
 
 _MEANS_MISSING = re.compile(r"miss|refus|unknown|know|not app|no answer|n/a", re.IGNORECASE)
-_USE_FACTOR = " For categories in a formula, use factor()."
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -29,6 +29,7 @@ class Column:
     def __init__(self, table: Table, role: str, name: Any, rows: Ints | None = None) -> None:
         position = table.position(role, name)
         self.table, self.name, self.rows = table, table.names[position], rows
+        self.role = role
         cells = table.cells(position)
         self.cells = cells if rows is None else cells.take(rows)
         self.is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
@@ -38,11 +39,19 @@ class Column:
         spelt = (Spelt.of(label(code)) for code in codes)
         self.missing_numbers = [s.with_point for s in spelt if s.with_point is not None]
 
-    def refuse(self, index: int, problem: str) -> NoReturn:
+    def refuse(
+        self, index: int, problem: str, /, code: str = "bad_cell", **values: Any
+    ) -> NoReturn:
+        """`problem` is the rest of the sentence, as a template for the `values`."""
         row = index if self.rows is None else int(self.rows[index])
         raise InputError(
-            f"Column {self.name!r} holds {shown(self.cells[index])} in "
-            f"{self.table.where(row)}{problem}"
+            "Column {column!r} holds {cell!v} in {row}" + problem,
+            code=code,
+            field=self.role,
+            column=self.name,
+            cell=self.cells[index],
+            row=self.table.where(row),
+            **values,
         )
 
     @cached_property
@@ -57,8 +66,8 @@ class Column:
             self.refuse(0, ", which is neither a number nor text. Give one value a cell.")
         return codes, values.tolist()
 
-    def refuse_value(self, value_index: int, problem: str) -> NoReturn:
-        self.refuse(int(np.argmax(self.distinct[0] == value_index)), problem)
+    def refuse_value(self, value_index: int, problem: str, /, **values: Any) -> NoReturn:
+        self.refuse(int(np.argmax(self.distinct[0] == value_index)), problem, **values)
 
     @cached_property
     def texts(self) -> dict[int, Spelt]:
@@ -83,11 +92,15 @@ class Column:
         for code, name in self.table.value_labels.get(self.name, {}).items():
             if _MEANS_MISSING.search(name) and (values == code).any():
                 warn(
-                    f"Column {self.name!r} holds {shown(code)}, labelled {name!r}, which is used "
-                    "as a number. If it means missing, name it in na_values (--na-values)."
+                    "Column {column!r} holds {value!v}, labelled {name!r}, which is used as a "
+                    "number. If it means missing, name it in `na_values`.",
+                    code="missing_code_used",
+                    column=self.name,
+                    value=code,
+                    name=name,
                 )
         if (huge := np.abs(values) > valid.LARGEST).any():
-            self.refuse(int(huge.argmax()), ". Give a finite number, or name it in na_values.")
+            self.refuse(int(huge.argmax()), ". Give a finite number, or name it in `na_values`.")
         return np.asarray(values)
 
     def numbers_that(
@@ -97,10 +110,17 @@ class Column:
         try:
             values = self.numbers()
         except InputError as error:
-            cause = str(error).removesuffix(_USE_FACTOR)
-            raise InputError(f"{role} must be {words}. {cause} {fix}") from None
+            cause = error.note.replace_values(for_categories="")
+            sentence = "`{role}` must be {words}. {note} {fix}"
+            raise InputError(cause.within(sentence, role=role, words=words, fix=fix)) from None
         if (other := ~is_valid(values) & ~np.isnan(values)).any():
-            self.refuse(int(other.argmax()), f", but {role} must be {words}. Recode it. {fix}")
+            self.refuse(
+                int(other.argmax()),
+                ", but `{role}` must be {words}. Recode it. {fix}",
+                role=role,
+                words=words,
+                fix=fix,
+            )
         return values
 
     def zero_or_one(self, role: str, fix: str) -> Floats:
@@ -126,7 +146,9 @@ class Column:
                 self.refuse_value(
                     j,
                     ", which is not a number. Correct it; or, if it means missing, name it in "
-                    f"na_values (--na-values).{_USE_FACTOR}",
+                    "`na_values`.{for_categories}",
+                    code="not_a_number",
+                    for_categories=" For categories in a formula, use factor().",
                 )
             values[j] = value
         return np.array([*values, math.nan])[codes]
@@ -158,7 +180,7 @@ class Column:
         proofs = {j: mark for j, spelt in self.texts.items() if (mark := spelt.proves)}
         marks = list(proofs.values())
         mark = max(".,", key=marks.count) if marks else self.table.decimal
-        fix = "Settle it with decimal='.' or decimal=',' (--decimal)."
+        fix = Phrase("Settle it with `decimal='.'` or `decimal=','`.")
         for j, proved in proofs.items():
             if proved != mark:
                 self.refuse_value(j, ", but other rows use another decimal mark. Use one only.")
@@ -166,7 +188,13 @@ class Column:
         for j, spelt in self.texts.items():
             if spelt.is_ambiguous and not groups and not (mark and mark in spelt.text):
                 low, high = sorted((spelt.with_point or 0.0, spelt.with_comma or 0.0), key=abs)
-                self.refuse_value(j, f", which is ambiguous: {low:g} or {high:g}? {fix}")
+                self.refuse_value(
+                    j,
+                    ", which is ambiguous: {low:g} or {high:g}? {fix}",
+                    low=low,
+                    high=high,
+                    fix=fix,
+                )
         return mark or "."
 
 

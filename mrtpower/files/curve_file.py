@@ -7,7 +7,8 @@ from typing import Unpack
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
 from mrtpower.files.column import Column
 from mrtpower.files.options import ReadArguments
 from mrtpower.files.reader import read_table
@@ -44,7 +45,12 @@ def read_curve(
             each.refuse(int(gaps.argmax()), ". A curve needs every value: fill it in.")
     if not order and rows.size and rows[-1] - rows[0] >= rows.size:
         gap = int(rows[np.argmax(np.diff(rows) > 1)]) + 1
-        raise InputError(f"{table.where(gap)} is empty. Fill it in, or delete it.")
+        raise InputError(
+            "{where} is empty. Fill it in, or delete it.",
+            code="empty_row",
+            field="data",
+            where=table.where(gap),
+        )
     if order and rows.size:
         _check_none_skipped(table, order)
     curve = values.numbers()
@@ -57,8 +63,13 @@ def _check_none_skipped(table: Table, counters: list[Column]) -> None:
     uneven = np.append(False, np.diff(values) != 1) | (counts != counts[0])
     if uneven.any():
         raise InputError(
-            f"In {table.source}, {counters[-1].name} skips or repeats at "
-            f"{values[uneven.argmax()]:g}. Give each {counters[-1].name} the same number of rows."
+            "In {source}, {counter} skips or repeats at {value:g}. Give each {counter} the same "
+            "number of rows.",
+            code="uneven_rows",
+            field="data",
+            source=table.source,
+            counter=counters[-1].name,
+            value=values[uneven.argmax()],
         )
 
 
@@ -68,7 +79,15 @@ def _only(table: Table, names: list[str], counters: list[str]) -> str:
         return candidates[0]
     if not names:
         raise InputError(
-            f"{table.source} has several values a row and no header. Put one value a row under a "
-            "header; if those are decimal commas, give delimiter=';'."
+            "{source} has several values a row and no header. Put one value a row under a header; "
+            "if those are decimal commas, give `delimiter=';'`.",
+            code="no_header",
+            source=table.source,
         )
-    raise InputError(f"{table.source} has the columns {listed(names)}. Choose one with column=.")
+    raise InputError(
+        "{source} has the columns {names}. Choose one with `column=`.",
+        code="which_column",
+        field="data",
+        source=table.source,
+        names=listed(names),
+    )

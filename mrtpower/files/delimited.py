@@ -47,7 +47,12 @@ def read_delimited(
         names = _column_names(None if header is None else rows[header], rows[first:])
         body = _Body(data, 0 if header is None else len(top[: ends[header]].encode()), delimiter)
         if not names or not _CONTENT.search(data, body.start):
-            raise InputError(f"{name} has no rows of data. Check that it is the right file.")
+            raise InputError(
+                "{name} has no rows of data. Check that it is the right file.",
+                code="no_rows",
+                field="data",
+                name=name,
+            )
         decimal = options.decimal or _find_decimal(rows[first:], delimiter)
         text_columns = as_text and [j for each in as_text for j in matching(names, str(each))]
         width = max(len(names), *map(len, rows[first:]), 0)
@@ -141,9 +146,13 @@ def _find_decimal(rows: list[list[str]], delimiter: str) -> str | None:
 def _parse(
     body: _Body, name: str, decimal: str | None, width: int, as_text: Sequence[int] | None
 ) -> pd.DataFrame:
-    limits.check_limit(f"The width of {name}", width, limits.FILE_COLUMNS, "Drop columns.")
+    limits.check_limit(
+        "The width of {name}", width, limits.FILE_COLUMNS, "Drop columns.", name=name
+    )
     cells = (body.count("\n") + 1) * width
-    limits.check_limit(f"The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.")
+    limits.check_limit(
+        "The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.", name=name
+    )
     read = partial(
         pd.read_csv,
         sep=body.delimiter,
@@ -178,15 +187,25 @@ def _check_row_lengths(table: Table, body: _Body) -> None:
             continue
         if any(cell.strip() for cell in cells[width:]):
             raise InputError(
-                f"{table.where(row)} has {len(cells)} cells, but the header has {width}. Put "
-                f"quotes round any value that holds {delimiter!r}, or give the right delimiter."
+                "{where} has {count} cells, but the header has {width}. Put quotes round any value "
+                "that holds {delimiter!r}, or give the right delimiter.",
+                code="long_row",
+                field="data",
+                where=table.where(row),
+                count=len(cells),
+                width=width,
+                delimiter=delimiter,
             )
         if len(cells) < width and any(cell.strip() for cell in cells):
             short.append(row)
     if short:
         warn(
-            f"{len(short):,} row(s) have fewer cells than the header, the first being "
-            f"{table.where(short[0])}. Their last columns are read as missing."
+            "{count:,} row(s) have fewer cells than the header, the first being {where}. Their "
+            "last columns are read as missing.",
+            code="short_rows",
+            field="data",
+            count=len(short),
+            where=table.where(short[0]),
         )
 
 
@@ -197,6 +216,11 @@ def _malformed(name: str, data: bytes, delimiter: str, error: Exception) -> Inpu
         line = next((i for i, each in lines if each.count(delimiter) >= int(match[1])), None)
         place = f": line {line} has more cells than the header" if line else ""
     return InputError(
-        f"{name} is not well-formed{place or f' ({str(error).strip()})'}. Close every quote, put "
-        f"quotes round any value that holds {delimiter!r}, or give the right delimiter."
+        "{name} is not well-formed{place}. Close every quote, put quotes round any value that "
+        "holds {delimiter!r}, or give the right delimiter.",
+        code="malformed_file",
+        field="data",
+        name=name,
+        place=place or f" ({str(error).strip()})",
+        delimiter=delimiter,
     )

@@ -19,13 +19,19 @@ def as_pandas(data: Any) -> Any:
         import pyarrow
     except ImportError:
         raise InputError(
-            "data is an Arrow table, which needs mrtpower's extra 'parquet'. "
-            "Run: pip install pyarrow"
+            "`data` is an Arrow table, which needs mrtpower's extra 'parquet'. Run: pip install "
+            "pyarrow",
+            code="missing_extra",
         ) from None
     try:
         return from_arrow(pyarrow.table(data))
     except pyarrow.ArrowException as error:
-        raise InputError(f"data cannot be read as a table ({error}). Give a whole table.") from None
+        raise InputError(
+            "data cannot be read as a table ({cause}). Give a whole table.",
+            code="unreadable_file",
+            field="data",
+            cause=error,
+        ) from None
 
 
 def from_arrow(table: Any) -> Any:

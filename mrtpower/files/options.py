@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.fields import Takes, declare, declared, one_of, parse_fields
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.files.source import folded
 
 Codes = str | float | Sequence[str | float]
@@ -33,7 +33,12 @@ def is_delimiter(text: str) -> bool:
 def _parse_delimiter(field: str, value: Any) -> str:
     delimiter = _DELIMITER_NAMES.get(str(value).lower(), str(value))
     if not is_delimiter(delimiter):
-        raise InputError(f"{field} is {shown(delimiter)}. Give ',', ';', '|' or 'tab'.")
+        raise InputError(
+            "`{field}` is {delimiter!v}. Give ',', ';', '|' or 'tab'.",
+            code="bad_delimiter",
+            field=field,
+            delimiter=delimiter,
+        )
     return delimiter
 
 

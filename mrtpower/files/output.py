@@ -15,19 +15,60 @@ if TYPE_CHECKING:
     import pandas as pd
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
+HTML_SUFFIXES = (".html", ".htm")
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def check_output(path: Path, inputs: Iterable[Path] = (), suffixes: tuple[str, ...] = ()) -> None:
     """Refuse a bad destination before the work starts, not after."""
     if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"The output is {str(path)!r}. End its name in {' or '.join(suffixes)}.")
+        raise InputError(
+            "The output is {path!r}. End its name in {choices}.",
+            code="wrong_ending",
+            field="output",
+            path=str(path),
+            choices=" or ".join(suffixes),
+        )
     if path.exists() and not path.is_file():
-        raise InputError(f"The output {str(path)!r} is not an ordinary file. Name a file.")
+        raise InputError(
+            "The output {path!r} is not an ordinary file. Name a file.",
+            code="not_a_file",
+            field="output",
+            path=str(path),
+        )
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"The output {str(path)!r} is not in a writable folder. Create it first.")
+        raise InputError(
+            "The output {path!r} is not in a writable folder. Create it first.",
+            code="not_writable",
+            field="output",
+            path=str(path),
+        )
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"The output {str(path)!r} is also an input. Choose another name.")
+        raise InputError(
+            "The output {path!r} is also an input. Choose another name.",
+            code="output_is_input",
+            field="output",
+            path=str(path),
+        )
+
+
+def output_path(field: str, path: Any, suffixes: tuple[str, ...]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            "`{field}` is {path!v}. Name the file to write, such as 'plan{suffix}'.",
+            code="not_a_path",
+            field=field,
+            path=path,
+            suffix=suffixes[0],
+        )
+    file = Path(path).expanduser()
+    check_output(file, suffixes=suffixes)
+    return file
+
+
+def write_text(path: Path, text: str, errors: str = "replace") -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors=errors)
 
 
 @contextmanager
@@ -40,7 +81,11 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.replace(path)
     except OSError as error:
         raise InputError(
-            f"{str(path)!r} cannot be written ({error.strerror}). Choose another place."
+            "{path!r} cannot be written ({strerror}). Choose another place.",
+            code="cannot_write",
+            field="output",
+            path=str(path),
+            strerror=error.strerror,
         ) from error
     finally:
         partial.unlink(missing_ok=True)

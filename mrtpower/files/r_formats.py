@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrtpower.checks.problems import InputError, listed, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.table import Table
 from mrtpower.files.typed_formats import DECLARED, frame_table
@@ -83,7 +84,12 @@ def read_rds(data: bytes, name: str, options: ReadOptions) -> Table:
 
     frame = _converted(rdata.parser.parse_data(data, extension=".rds"), options)
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{name} does not hold a data frame. Save one with saveRDS(data, file).")
+        raise InputError(
+            "{name} does not hold a data frame. Save one with saveRDS(data, file).",
+            code="no_data_frame",
+            field="data",
+            name=name,
+        )
     return frame_table(frame, options, source=name)
 
 
@@ -107,14 +113,28 @@ def read_workspace(data: bytes, name: str, options: ReadOptions) -> Table:
     parsed = rdata.parser.parse_data(data, extension=".rda")
     frames = {key: value for key, value in _entries(parsed.object) if _is_data_frame(value)}
     if not frames:
-        raise InputError(f"{name} does not hold a data frame. Save one with save(data, file).")
+        raise InputError(
+            "{name} does not hold a data frame. Save one with save(data, file).",
+            code="no_data_frame",
+            field="data",
+            name=name,
+        )
     if options.sheet is None and len(frames) > 1:
         raise InputError(
-            f"{name} holds several data frames: {listed(frames, 25)}. "
-            "Choose one with sheet= (--sheet)."
+            "{name} holds several data frames: {frames}. Choose one with `sheet=`.",
+            code="which_sheet",
+            field="data",
+            name=name,
+            frames=listed(frames, 25),
         )
     chosen = next(iter(frames)) if options.sheet is None else str(options.sheet)
     if chosen not in frames:
-        raise InputError(f"sheet is {shown(chosen)}, not in {name}. {suggestion(chosen, frames)}")
+        raise InputError(
+            "`sheet` is {chosen!v}, not in {name}. {fix}",
+            code="unknown_sheet",
+            chosen=chosen,
+            name=name,
+            fix=suggestion(chosen, frames),
+        )
     frame = _converted(dataclasses.replace(parsed, object=frames[chosen]), options)
     return frame_table(frame, options, source=name)

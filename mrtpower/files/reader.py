@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 
 from mrtpower.checks import limits
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.files import r_formats, typed_formats
 from mrtpower.files.delimited import read_delimited
 from mrtpower.files.frames import as_pandas
@@ -67,8 +67,10 @@ def read_table(
             table = _read_binary(kind, content, path.name, options, wanted)
     else:
         raise InputError(
-            f"data is {shown(data)}. Give a pandas DataFrame, a Polars or Arrow table, or the path "
-            "of a file."
+            "`data` is {data!v}. Give a pandas DataFrame, a Polars or Arrow table, or the path of "
+            "a file.",
+            code="not_data",
+            data=data,
         )
     for column in options.na_values if isinstance(options.na_values, Mapping) else ():
         table.position("na_values", column)
@@ -103,6 +105,12 @@ def _read_binary(
         raise
     except Exception as error:  # A damaged file makes these libraries raise nearly anything.
         raise InputError(
-            f"{name} cannot be read as {kind} ({type(error).__name__}: {str(error)[:200]}). "
-            "Save it again, or save it as CSV."
+            "{name} cannot be read as {kind} ({error_type}: {error}). Save it again, or save it as "
+            "CSV.",
+            code="unreadable_file",
+            field="data",
+            name=name,
+            kind=kind,
+            error_type=type(error).__name__,
+            error=str(error)[:200],
         ) from error

@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from mrtpower.checks import limits
-from mrtpower.checks.problems import InputError, shown, suggestion
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import suggestion
 
 _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -35,7 +37,12 @@ _SMALLER = "Keep only the rows and columns that are needed."
 
 def existing_file(field: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{field} is {shown(path)}. Give the path of a file.")
+        raise InputError(
+            "`{field}` is {path!v}. Give the path of a file.",
+            code="not_a_path",
+            field=field,
+            path=path,
+        )
     try:
         file = Path(path).expanduser()
         if file.is_file():
@@ -45,14 +52,20 @@ def existing_file(field: str, path: Any) -> Path:
         file, beside = Path(path), []
     hint = suggestion(file.name, beside)
     fix = hint if hint.startswith("Did") and file.name not in beside else "Check the path."
-    raise InputError(f"{field} is {str(path)!r}, which is not a file. {fix}")
+    raise InputError(
+        "`{field}` is {path!r}, which is not a file. {fix}",
+        code="no_such_file",
+        field=field,
+        path=str(path),
+        fix=fix,
+    )
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, unpacked if it is compressed."""
     try:
         limits.check_limit(
-            f"The size of {path.name} in bytes", path.stat().st_size, limit, _SMALLER
+            "The size of {file} in bytes", path.stat().st_size, limit, _SMALLER, file=path.name
         )
         with path.open("rb") as file:
             start = file.read(8)
@@ -64,7 +77,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
                     return bytes(stream.read())
         return path.read_bytes()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{path.name} cannot be read ({error}). Save it again.") from None
+        raise InputError(
+            "{file} cannot be read ({cause}). Save it again.",
+            code="unreadable_file",
+            field="data",
+            file=path.name,
+            cause=error,
+        ) from None
 
 
 def _check_unpacked_size(path: Path, stream: IO[bytes], limit: int) -> None:
@@ -72,7 +91,7 @@ def _check_unpacked_size(path: Path, stream: IO[bytes], limit: int) -> None:
     size = 0
     while size <= limit and (piece := stream.read(2**22)):
         size += len(piece)
-    limits.check_limit(f"The unpacked size of {path.name} so far", size, limit, _SMALLER)
+    limits.check_limit("The unpacked size of {file} so far", size, limit, _SMALLER, file=path.name)
 
 
 @lru_cache(maxsize=4096)
@@ -90,16 +109,32 @@ def decode(
     try:
         text = data.decode(known or "utf-8")
     except (LookupError, TypeError):
-        raise InputError(f"encoding is {shown(encoding)}. Give one such as 'cp1252'.") from None
+        raise InputError(
+            "`encoding` is {encoding!v}. Give one such as 'cp1252'.",
+            code="unknown_encoding",
+            encoding=encoding,
+        ) from None
     except ValueError as error:
         if known:
             raise InputError(
-                f"{name} is not valid {known} ({error}). Give the right encoding."
+                "{name} is not valid {known} ({cause}). {fix}",
+                code="wrong_encoding",
+                fix=Phrase("Give the right `encoding`."),
+                field="data",
+                name=name,
+                known=known,
+                cause=error,
             ) from None
         _check_not_damaged_utf8(data, name)
         text, assumed = _decode_code_page(data, expected)
     if "\0" in text:
-        raise InputError(f"{name} is not text, nor a format that is read. Save it as CSV.")
+        raise InputError(
+            "{name} is not text, nor a format that is read. {fix}",
+            code="not_text",
+            fix="Save it as CSV.",
+            field="data",
+            name=name,
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a"), assumed
@@ -129,7 +164,11 @@ def _check_not_damaged_utf8(data: bytes, name: str) -> None:
     if foreign > 3 * text.count("\ufffd"):
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"{name} is UTF-8, but line {line} is not. Correct that line, or give encoding."
+            "{name} is UTF-8, but line {line} is not. {fix}",
+            code="mixed_encoding",
+            fix=Phrase("Correct that line, or give `encoding`."),
+            name=name,
+            line=line,
         )
 
 

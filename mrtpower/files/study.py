@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtpower.checks import limits, valid
-from mrtpower.checks.problems import InputError, shown, warn
+from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES, Spec, dotted_names
 from mrtpower.design.plan import DESIGN_FIELDS, Design
 from mrtpower.design.table_fields import BOUND_KEYS
@@ -31,7 +31,9 @@ SETTINGS = (
     "small_sample",
     "half_width",
     "assurance",
-    "solve_for",  # The calculator's alone: a command is its own question.
+    "solve_for",
+    "method",
+    "max_days",
 )
 _TABLES = ("design", "truth", "truths", "sweep", "over", "fit", "format_version")
 # What other code pages become in the Western one: runs of accents, or symbols inside words.
@@ -67,8 +69,11 @@ class Study:
     def curve_from_file(self, source: Mapping[str, Any], folder: Path) -> list[float]:
         if not self.may_name_files:
             raise InputError(
-                f"A curve is the file {shown(source['file'])}, but an uploaded study cannot name "
-                "files. Put a number in its place, and upload that file as the curve's shape."
+                "A curve is the file {file!v}, but an uploaded study cannot name files. Put a "
+                "number in its place, and upload that file as the curve's shape.",
+                code="upload_names_file",
+                field="study",
+                file=source["file"],
             )
         from mrtpower.files.curve_file import read_curve  # Loads pandas.
 
@@ -79,16 +84,20 @@ class Study:
         return [float(value) for value in read_curve(path, **options)]
 
 
-def study_text(design: Design, truths: Mapping[str, Truth | None], **settings: Any) -> str:
+def study_text(
+    design: Design, truths: Mapping[str, Truth | None], are_named: bool = False, **settings: Any
+) -> str:
     """A study file that gives this design, these truths and these settings back."""
     import tomli_w
 
     content: Spec = {"format_version": STUDY_FORMAT} | {
         k: v for k, v in settings.items() if v is not None
     }
+    if content.get("seed", 0) >= 2**63:  # TOML's integers stop at 64 bits.
+        content["seed"] = str(content["seed"])
     content["design"] = design.to_dict()
     plain = {name: truth.to_dict() if truth else {} for name, truth in truths.items()}
-    if len(plain) > 1:
+    if are_named:
         content["truths"] = plain
     elif any(plain.values()):
         content["truth"] = next(iter(plain.values()))
@@ -101,17 +110,25 @@ def read_study(source: Any, *, may_name_files: bool = True) -> Study:
     try:
         text, assumed = decode(data, path.name)
     except InputError as error:
-        cause = str(error).partition(". ")[0]
-        raise InputError(f"The study file's encoding cannot be read: {cause}. {fix}") from None
+        cause = error.note.replace_values(fix=fix)
+        raise InputError(cause.within("The study file's encoding cannot be read: {note}")) from None
     guess = f"The encoding of {path.name} is not UTF-8, so it was read as {assumed}"
     try:
         study = _parsed(text, path, may_name_files)
     except InputError as error:
         if assumed:
-            raise InputError(f"{guess}, which may be the cause of this. {fix} {error}") from None
+            sentence = "{guess}, which may be the cause of this. {fix} {note}"
+            raise InputError(error.note.within(sentence, guess=guess, fix=fix)) from None
         raise
     if assumed and (garbled := _GARBLED.search(re.sub(r"(?m)^\s*#.*", "", text))):
-        warn(f"{guess}, which gives {shown(garbled[0])}. If that is wrong: {fix}")
+        warn(
+            "{guess}, which gives {garbled!v}. If that is wrong: {fix}",
+            code="garbled_text",
+            field="study",
+            guess=guess,
+            garbled=garbled[0],
+            fix=fix,
+        )
     return study
 
 
@@ -123,12 +140,21 @@ def _parsed(text: str, path: Path, may_name_files: bool) -> Study:
         lines = text.split("\n")
         number = int(place[1]) if place else len(text.rstrip().split("\n"))
         raise InputError(
-            f"{path.name} is not valid TOML at line {number}, {shown(lines[number - 1])}: {error}. "
-            'Write each setting as key = value, with text in "straight quotes" and decimal points.'
+            "{file} is not valid TOML at line {number}, {line!v}: {cause}. Write each setting as "
+            'key = value, with text in "straight quotes" and decimal points.',
+            code="not_toml",
+            field="study",
+            file=path.name,
+            number=number,
+            line=lines[number - 1],
+            cause=error,
         ) from None
     except (RecursionError, ValueError):
         raise InputError(
-            f"{path.name} nests too deeply or holds too long a number. Fix it."
+            "{file} nests too deeply or holds too long a number. Fix it.",
+            code="too_nested",
+            field="study",
+            file=path.name,
         ) from None
     study = Study(
         folder=path.parent, inputs=[path], design_file=path, may_name_files=may_name_files
@@ -137,7 +163,7 @@ def _parsed(text: str, path: Path, may_name_files: bool) -> Study:
         _check_nesting(content, 0)
         _fill(study, _table("The file", content))
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(error.note.within("{file}: {note}", file=path.name)) from None
     return study
 
 
@@ -150,12 +176,17 @@ def design_of_result(source: Any) -> Design:
         fields, version = {**result["design"]}, result["format_version"]
     except (ValueError, RecursionError, KeyError, TypeError):
         raise InputError(
-            f"design is {path.name}, which holds no result. Name a study file, or what size "
-            "prints with --json."
+            "`design` is {file}, which holds no result. Name a study file, or what size prints "
+            "with --json.",
+            code="not_a_result",
+            file=path.name,
         ) from None
     if valid.whole("format_version", version, 1) > RESULT_FORMAT:
         raise InputError(
-            f"{path.name} has format_version {version}, which is newer. Upgrade mrtpower."
+            "{file} has `format_version` {version}, which is newer. Upgrade mrtpower.",
+            code="newer_format",
+            file=path.name,
+            version=version,
         )
     return Design(**fields)
 
@@ -169,7 +200,13 @@ def _check_nesting(value: Any, depth: int) -> None:
 
 def _named(where: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InputError(f"{where} is {shown(value)}. Give a table, such as [{where}].")
+        raise InputError(
+            "{where} is {value!v}. Give a table, such as [{where}].",
+            code="not_a_toml_table",
+            field="study",
+            where=where,
+            value=value,
+        )
     return value
 
 
@@ -183,14 +220,20 @@ def _table(where: str, value: Any) -> dict[str, Any]:
 
 def _put(table: dict[str, Any], key: str, value: Any) -> None:
     if key in table:
-        raise InputError(f"{key} is given twice. Keep one.")
+        raise InputError(
+            "{key} is given twice. Keep one.", code="given_twice", field="study", key=key
+        )
     table[key] = value
 
 
 def _fill(study: Study, top: dict[str, Any]) -> None:
     version = valid.whole("format_version", top.get("format_version", STUDY_FORMAT), 1)
     if version > STUDY_FORMAT:
-        raise InputError(f"format_version is {shown(version)}, which is newer. Upgrade mrtpower.")
+        raise InputError(
+            "`format_version` is {version!v}, which is newer. Upgrade mrtpower.",
+            code="newer_format",
+            version=version,
+        )
     valid.check_keys("The top level", top, (*DESIGN_FIELDS, *SETTINGS, *_TABLES))
     for name, keys in (("design", DESIGN_FIELDS), ("sweep", ("over",))):
         table = _table(name, top.get(name, {}))

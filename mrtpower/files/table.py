@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrtpower.checks.problems import InputError, shown, suggestion, warn
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.checks.quoting import shown, suggestion
 from mrtpower.files.factor import label
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.source import folded
@@ -59,18 +60,31 @@ class Table:
 
     def position(self, role: str, name: Any) -> int:
         if not isinstance(name, str):
-            raise InputError(f"{role} is {shown(name)}. Give the name of a column.")
+            raise InputError(
+                "`{role}` is {name!v}. Give the name of a column.",
+                code="not_a_column_name",
+                role=role,
+                name=name,
+            )
         found = matching(self.names, name)
         if not found:
             raise InputError(
-                f"{role} names the column {shown(name)}, which is not in {self.source}. "
-                + suggestion(name, filter(None, self.names))
+                "`{role}` names the column {name!v}, which is not in {source}. {fix}",
+                code="unknown_column",
+                role=role,
+                name=name,
+                source=self.source,
+                fix=suggestion(name, filter(None, self.names)),
             )
         if len(found) > 1 and self.options.duplicates is None:
             raise InputError(
-                f"{self.source} has a duplicated column name: {name!r} is column {found[0] + 1} "
-                f"and column {found[1] + 1}. Rename one, or choose with duplicates='first' or "
-                "'last' (--duplicates)."
+                "{source} has a duplicated column name: {name!r} is column {first} and column "
+                "{second}. Rename one, or choose with `duplicates='first'` or 'last'.",
+                code="duplicated_column",
+                source=self.source,
+                name=name,
+                first=found[0] + 1,
+                second=found[1] + 1,
             )
         return found[-1] if self.options.duplicates == "last" else found[0]
 
@@ -78,7 +92,13 @@ class Table:
         repeated = [name for name, count in Counter(self.names).items() if name and count > 1]
         if repeated and self.options.duplicates is None:
             name = repeated[0]
-            warn(f"{self.source} has a duplicated column name, {name!r}. That column is not used.")
+            warn(
+                "{source} has a duplicated column name, {name!r}. That column is not used.",
+                code="unused_duplicated_column",
+                field="data",
+                source=self.source,
+                name=name,
+            )
 
 
 def _loose(name: str) -> str:

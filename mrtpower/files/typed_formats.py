@@ -31,7 +31,9 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions, **details: Any) -> Ta
 
 def _check_cells(name: str, rows: int | None, columns: int) -> None:
     cells = (rows or 0) * columns
-    limits.check_limit(f"The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.")
+    limits.check_limit(
+        "The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.", name=name
+    )
 
 
 def read_parquet(data: bytes, name: str, options: ReadOptions) -> Table:
@@ -39,14 +41,19 @@ def read_parquet(data: bytes, name: str, options: ReadOptions) -> Table:
         from pyarrow import parquet
     except ImportError:
         raise InputError(
-            f"{name} is a Parquet file, which needs mrtpower's extra 'parquet'. "
-            "Run: pip install pyarrow"
+            "{name} is a Parquet file, which needs mrtpower's extra 'parquet'. Run: pip install "
+            "pyarrow",
+            code="missing_extra",
+            field="data",
+            name=name,
         ) from None
     file = parquet.ParquetFile(io.BytesIO(data))
     about = file.metadata
     _check_cells(name, about.num_rows, about.num_columns)
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    limits.check_limit(f"The unpacked size of {name}", unpacked, limits.FILE_BYTES, "Drop columns.")
+    limits.check_limit(
+        "The unpacked size of {name}", unpacked, limits.FILE_BYTES, "Drop columns.", name=name
+    )
     return frame_table(from_arrow(file.read()), options, source=name)
 
 

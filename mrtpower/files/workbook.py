@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from mrtpower.checks import limits
-from mrtpower.checks.problems import InputError, listed, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.spelling import proven_marks
 from mrtpower.files.table import SAMPLE_ROWS, Table, cell_text, count_wanted, find_header, matching
@@ -30,11 +31,19 @@ def read_workbook(data: bytes, name: str, options: ReadOptions, wanted: Sequence
         rows.append(row)
         width = max(width, len(row))
         cells = len(rows) * max(width, 1)
-        limits.check_limit(f"The number of cells in {name}", cells, _MOST_CELLS, "Save it as CSV.")
+        limits.check_limit(
+            "The number of cells in {name}", cells, _MOST_CELLS, "Save it as CSV.", name=name
+        )
     header = find_header(rows[:SAMPLE_ROWS], wanted)
     first = 0 if header is None else header + 1
     if not any(cell_text(cell) for row in rows[first:] for cell in row):
-        raise InputError(f"Sheet {title!r} of {name} has no rows of data. Choose another sheet.")
+        raise InputError(
+            "Sheet {title!r} of {name} has no rows of data. Choose another sheet.",
+            code="no_rows",
+            field="data",
+            title=title,
+            name=name,
+        )
     names = [] if header is None else [cell_text(cell) for cell in rows[header]]
     frame = pd.DataFrame(rows[first:], dtype=object).reindex(columns=range(width))
     sample = (c for row in rows[first:SAMPLE_ROWS] for c in row if isinstance(c, str))
@@ -54,7 +63,9 @@ def _xlsx_sheets(data: bytes, name: str) -> Sheets:
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(f"The unpacked size of {name}", unpacked, limits.FILE_BYTES, "Drop columns.")
+    limits.check_limit(
+        "The unpacked size of {name}", unpacked, limits.FILE_BYTES, "Drop columns.", name=name
+    )
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
     def rows_of(sheet: Any) -> Callable[[], Iterator[Sequence[Any]]]:
@@ -96,7 +107,13 @@ def _choose_sheet(sheets: Sheets, name: str, sheet: str | int | None, wanted: Se
             return titles[found[0]]
         if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
             return titles[int(sheet) - 1]
-        raise InputError(f"sheet is {shown(sheet)}, not in {name}. {suggestion(sheet, titles)}")
+        raise InputError(
+            "`sheet` is {sheet!v}, not in {name}. {fix}",
+            code="unknown_sheet",
+            sheet=sheet,
+            name=name,
+            fix=suggestion(sheet, titles),
+        )
 
     def merit(title: str) -> int:
         rows = itertools.islice(sheets[title](), SAMPLE_ROWS)
@@ -106,7 +123,10 @@ def _choose_sheet(sheets: Sheets, name: str, sheet: str | int | None, wanted: Se
     best = [title for title in titles if merits[title] == max(merits.values())]
     if len(best) > 1 and merits[best[0]] >= 0:
         raise InputError(
-            f"{name} has several sheets that could hold the data: {listed(best)}. "
-            "Choose one with sheet= (--sheet)."
+            "{name} has several sheets that could hold the data: {best}. Choose one with `sheet=`.",
+            code="which_sheet",
+            field="data",
+            name=name,
+            best=listed(best),
         )
     return best[0]

@@ -6,7 +6,8 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, listed, warn
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.checks.quoting import listed
 from mrtpower.design.bases import polynomials
 from mrtpower.formula.memory import Memory
 from mrtpower.formula.values import Columns, as_fixed_numbers, as_numbers, as_switch
@@ -14,14 +15,19 @@ from mrtpower.formula.values import Columns, as_fixed_numbers, as_numbers, as_sw
 
 def _count(name: str, value: Any) -> int:
     count = valid.whole(name, value, 1)
-    limits.check_limit(name, count, limits.DESIGN_TERMS, "Lower it")
+    limits.check_limit("`{field}`", count, limits.DESIGN_TERMS, "Lower it", field=name)
     return count
 
 
 def poly(memory: Memory, x: Any, degree: Any = 1, raw: Any = False) -> Columns:
     x, degree, is_new = as_numbers(x), _count("degree", degree), not memory.knows("recurrence")
     if x.ndim != 1 or not np.isfinite(x).all() or (is_new and np.unique(x).size <= degree):
-        raise InputError(f"degree {degree} needs more than {degree} distinct, finite values")
+        raise InputError(
+            "degree {degree} needs more than {degree} distinct, finite values",
+            code="too_few_values",
+            field="formula",
+            degree=degree,
+        )
     if as_switch(raw):
         memory.keep("recurrence", list)
         return Columns.numbered(x[:, None] ** np.arange(1, degree + 1))
@@ -42,7 +48,11 @@ def _knots(memory: Memory, x: Floats, df: Any, knots: Any, ends: Any, least: int
     def learn() -> list[float]:
         span = np.array([x.min(), x.max()]) if ends is None else np.sort(as_fixed_numbers(ends))
         if span.size != 2 or not np.isfinite(span).all() or span[0] == span[1]:
-            raise InputError("it needs a column that varies, and two different Boundary.knots")
+            raise InputError(
+                "it needs a column that varies, and two different Boundary.knots",
+                code="constant_column",
+                field="formula",
+            )
         inner, within = np.zeros(0), x[(x >= span[0]) & (x <= span[1])]
         if knots is not None:
             inner = np.sort(as_fixed_numbers(knots))
@@ -50,18 +60,31 @@ def _knots(memory: Memory, x: Floats, df: Any, knots: Any, ends: Any, least: int
         elif df is not None:
             count = _count("df", df) - least
             if count < 0:
-                warn(f"In {memory.expression}, df is too small. As in R, it is taken as {least}.")
+                warn(
+                    "In {expression}, df is too small. As in R, it is taken as {least}.",
+                    code="spline_df_raised",
+                    field="formula",
+                    expression=memory.expression,
+                    least=least,
+                )
             shares = np.linspace(0, 1, max(count, 0) + 2)[1:-1]
             inner = np.quantile(within if within.size else span[:1], shares)
         if not ((inner > span[0]) & (inner < span[1])).all():
             raise InputError(
-                f"its knots ({listed(f'{knot:g}' for knot in inner)}) are not all strictly between "
-                f"{span[0]:g} and {span[1]:g}. Give other knots, or a smaller df"
+                "its knots ({knots}) are not all strictly between {low:g} and {high:g}. Give other "
+                "knots, or a smaller df",
+                code="knots_outside",
+                field="formula",
+                knots=listed(f"{knot:g}" for knot in inner),
+                low=span[0],
+                high=span[1],
             )
         return [float(knot) for knot in (span[0], *inner, span[1])]
 
     if x.ndim != 1 or not np.isfinite(x).all():
-        raise InputError("it needs a column of finite values")
+        raise InputError(
+            "it needs a column of finite values", code="not_all_finite", field="formula"
+        )
     return np.array(memory.keep("knots", learn))
 
 
@@ -85,8 +108,13 @@ def bs(
     knots = _knots(memory, x, df, knots, Boundary_knots, degree + has_constant)
     if x.min() < knots[0] or x.max() > knots[-1]:
         warn(
-            f"{memory.expression} is used beyond {knots[0]:g} to {knots[-1]:g}, where it goes on "
-            "as a polynomial that the data may not bear out."
+            "{expression} is used beyond {low:g} to {high:g}, where it goes on as a polynomial "
+            "that the data may not bear out.",
+            code="spline_extrapolated",
+            field="formula",
+            expression=memory.expression,
+            low=knots[0],
+            high=knots[-1],
         )
     return Columns.numbered(_splines(knots, degree, has_constant)(x))
 

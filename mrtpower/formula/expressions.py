@@ -9,7 +9,8 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import suggestion
 from mrtpower.files.factor import Factor, label
 from mrtpower.files.spelling import TRUTH_WORDS
 from mrtpower.formula.functions import FUNCTIONS, LEARNING
@@ -36,7 +37,13 @@ def _is_among(x: Any, choices: list[Any]) -> Any:
     if isinstance(x, Factor) and (not x.numbers or any(isinstance(c, str) for c in choices)):
         wanted = [label(choice) for choice in choices]
         if not set(wanted) & set(x.levels):
-            raise InputError(f"no value is {shown(wanted)}. {suggestion(wanted, x.levels)[:-1]}")
+            raise InputError(
+                "no value is {wanted!v}. {fix}",
+                code="unknown_level",
+                field="formula",
+                wanted=wanted,
+                fix=suggestion(wanted, x.levels)[:-1],
+            )
         return np.isin(x.levels, wanted)[x.codes]
     # A column of yes and no has been read as 1 and 0.
     numbers = [TRUTH_WORDS.get(c.lower(), c) if isinstance(c, str) else c for c in choices]
@@ -54,7 +61,7 @@ def _operate(symbol: str, values: list[Any]) -> Any:
         return _is_among(left, as_items(right))
     if symbol == ":":
         first, last = (valid.whole("a range's end", end, -(10**6)) for end in values)
-        limits.check_limit("a range's length", abs(last - first), 10_000, "Shorten it")
+        limits.check_limit("a range's length", abs(last - first), 10000, "Shorten it")
         return np.linspace(first, last, abs(last - first) + 1).tolist()
     if symbol in ("==", "!=") and any(isinstance(value, Factor | str) for value in values):
         if isinstance(left, Factor) and isinstance(right, Factor):
@@ -71,7 +78,11 @@ def _operate(symbol: str, values: list[Any]) -> Any:
 
 def _logical(result: Any, *operands: Floats) -> Any:
     if any(np.isnan(operand).any() for operand in operands):
-        raise InputError("it compares a value that is not a number. Check its logarithms and roots")
+        raise InputError(
+            "it compares a value that is not a number. Check its logarithms and roots",
+            code="compares_nan",
+            field="formula",
+        )
     return result
 
 
@@ -79,8 +90,12 @@ def check_functions(field: str, tree: Node) -> None:
     for node in tree.walk():
         if node.kind == "call" and node.function not in FUNCTIONS:
             raise InputError(
-                f"{field} calls {shown(node.value)}, but a formula may call only mathematical "
-                f"functions. Make a column of it instead. {suggestion(node.value, FUNCTIONS)}"
+                "`{field}` calls {value!v}, but a formula may call only mathematical functions. "
+                "Make a column of it instead. {fix}",
+                code="unknown_function",
+                field=field,
+                value=node.value,
+                fix=suggestion(node.value, FUNCTIONS),
             )
 
 
@@ -103,7 +118,13 @@ def evaluate(node: Node, variables: Mapping[tuple[str, bool], Any], memory: Memo
     try:
         inspect.signature(function).bind(*positional, **named)
     except TypeError as error:
-        raise InputError(f"{node.value}() has the wrong arguments: {error}") from None
+        raise InputError(
+            "{value}() has the wrong arguments: {cause}",
+            code="wrong_arguments",
+            field="formula",
+            value=node.value,
+            cause=error,
+        ) from None
     value = function(*positional, **named)
     return memory.of(node).same_levels("levels", value) if isinstance(value, Factor) else value
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import suggestion
 from mrtpower.files.factor import Factor, alphabetical, factor_of, label
 from mrtpower.formula.curved import bs, ns, poly
 from mrtpower.formula.memory import Memory
@@ -30,7 +31,13 @@ def _labelled(factor: Factor, labels: Any) -> Factor:
         return factor
     names = [label(name) for name in as_items(labels)]
     if len(names) != len(factor.levels):
-        raise InputError(f"it has {len(names)} labels. Give one a level ({len(factor.levels)})")
+        raise InputError(
+            "it has {count} labels. Give one a level ({levels})",
+            code="labels_length",
+            field="formula",
+            count=len(names),
+            levels=len(factor.levels),
+        )
     return factor_of(factor.codes, names, sort=False)
 
 
@@ -43,7 +50,12 @@ def _factor(
     else:
         names = list(dict.fromkeys(label(level) for level in as_items(levels)))
         if left_out := [level for level in factor.levels if level not in names]:
-            raise InputError(f"levels leaves out {left_out[0]!r}. List every level")
+            raise InputError(
+                "levels leaves out {left_out!r}. List every level",
+                code="level_left_out",
+                field="formula",
+                left_out=left_out[0],
+            )
         factor = factor.with_levels(names)
     is_ordered = factor.ordered if ordered is None else as_switch(ordered)
     return dataclasses.replace(_labelled(factor, labels), ordered=is_ordered)
@@ -63,7 +75,13 @@ def _relevel(memory: Memory, x: Any, ref: Any) -> Factor:
     if not isinstance(ref, str) and ref in range(1, len(factor.levels) + 1):
         ref = factor.levels[int(ref) - 1]
     if ref not in factor.levels:
-        raise InputError(f"there is no level {shown(ref)}. {suggestion(ref, factor.levels)[:-1]}")
+        raise InputError(
+            "there is no level {ref!v}. {fix}",
+            code="unknown_level",
+            field="formula",
+            ref=ref,
+            fix=suggestion(ref, factor.levels)[:-1],
+        )
     return factor.with_levels([ref, *(level for level in factor.levels if level != ref)])
 
 
@@ -101,7 +119,7 @@ def _cut(
     x, edges = np.atleast_1d(as_numbers(x)), np.unique(as_fixed_numbers(breaks))
     if edges.size == 1:  # That many equal intervals, the outer ones widened by a thousandth
         count = valid.whole("breaks", edges[0], 2)
-        limits.check_limit("breaks", count, limits.MODEL_TERMS, "Use fewer")
+        limits.check_limit("`breaks`", count, limits.MODEL_TERMS, "Use fewer")
         low, high = _range(memory, x)
         edges = np.linspace(low, high, count + 1)
         edges[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
@@ -110,7 +128,11 @@ def _cut(
     if both_ends and edges.size:
         codes = np.where(x == edges[0], 0, np.where(x == edges[-1], edges.size - 2, codes))
     if codes.min() < 0 or codes.max() >= edges.size - 1:
-        raise InputError("some values lie outside the breaks. Widen them, or set include.lowest")
+        raise InputError(
+            "some values lie outside the breaks. Widen them, or set include.lowest",
+            code="outside_breaks",
+            field="formula",
+        )
     digits = next((d for d in range(3, 17) if len({f"{e:.{d}g}" for e in edges}) == edges.size), 17)
     ends = [f"{edge:.{digits}g}".replace("inf", "Inf") for edge in edges]
     names = [f"({a},{b}]" if closed else f"[{a},{b})" for a, b in itertools.pairwise(ends)]
@@ -151,8 +173,11 @@ def _spelt_number(text: str) -> float:
     with suppress(ValueError):
         return float(text.replace("_", "?"))  # Python alone allows 1_000.
     raise InputError(
-        f"the text {shown(text)} is not a number. For the positions of categories, use "
-        "as.numeric(factor(x, levels = c(...)))"
+        "the text {text!v} is not a number. For the positions of categories, use "
+        "as.numeric(factor(x, levels = c(...)))",
+        code="text_not_a_number",
+        field="formula",
+        text=text,
     )
 
 
@@ -177,7 +202,7 @@ def _extreme(function: Callable[..., Any]) -> Callable[..., Any]:
 def _quantile(memory: Memory, x: Any, probs: Any = None, na_rm: Any = None) -> list[float]:
     shares = np.linspace(0, 1, 5) if probs is None else as_fixed_numbers(probs)
     if not ((shares >= 0) & (shares <= 1)).all():
-        raise InputError("it needs probs from 0 to 1")
+        raise InputError("it needs probs from 0 to 1", code="bad_quantiles", field="formula")
     return memory.keep("quantiles", lambda: list(map(float, np.quantile(as_numbers(x), shares))))
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mrtpower.checks.problems import InputError, shown, suggestion
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import suggestion
 from mrtpower.files.factor import Factor
 
 Plain = TypeVar("Plain")
@@ -37,5 +38,11 @@ class Memory:
             return factor
         if new := [each for each in factor.without_unused_levels().levels if each not in levels]:
             fix = suggestion(new[0], levels)
-            raise InputError(f"no usable row of the fit had {shown(new[0])}. {fix}")
+            raise InputError(
+                "no usable row of the fit had {new!v}. {fix}",
+                code="new_level",
+                field="formula",
+                new=new[0],
+                fix=fix,
+            )
         return factor.with_levels(levels)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from mrtpower.checks import limits
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 
 # In R these are variables, so a column of the same name comes first.
 HIDEABLE = frozenset({"pi", "T", "F"})
@@ -103,8 +103,12 @@ class _Parser:
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(
-            f"{self.field} is {shown(self.formula)}, in which {cause}. Write a one-sided formula "
-            "such as '~ day + log(steps + 0.5)', with `backticks` round unusual column names."
+            "`{field}` is {formula!v}, in which {cause}. Write a one-sided formula such as '~ day "
+            "+ log(steps + 0.5)', with ``backticks`` round unusual column names.",
+            code="bad_formula",
+            field=self.field,
+            formula=self.formula,
+            cause=cause,
         )
 
     def unexpected(self) -> NoReturn:
@@ -122,7 +126,11 @@ class _Parser:
 
     def check_depth(self, depth: int) -> int:
         limits.check_limit(
-            f"The nesting of {self.field}", depth, limits.FORMULA_NESTING, "Simplify the formula."
+            "The nesting of `{field}`",
+            depth,
+            limits.FORMULA_NESTING,
+            "Simplify the formula.",
+            field=self.field,
         )
         return depth
 
@@ -176,8 +184,15 @@ class _Parser:
 def parse(field: str, formula: object, columns: Collection[str]) -> Node:
     """The right-hand side of a one-sided formula. The ~ may be left out."""
     if not isinstance(formula, str):
-        raise InputError(f"{field} is {shown(formula)}. Give a formula as text, such as '~ day'.")
-    limits.check_limit(f"The length of {field}", len(formula), limits.FORMULA_LENGTH, "Shorten it.")
+        raise InputError(
+            "`{field}` is {formula!v}. Give a formula as text, such as '~ day'.",
+            code="not_a_formula",
+            field=field,
+            formula=formula,
+        )
+    limits.check_limit(
+        "The length of `{field}`", len(formula), limits.FORMULA_LENGTH, "Shorten it.", field=field
+    )
     parser = _Parser(field, formula, columns)
     parser.accept("~")
     tree = parser.expression(0, 0)

@@ -10,7 +10,8 @@ import numpy as np
 
 from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown, warn
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.bases import polynomials
 from mrtpower.files.factor import Factor
 from mrtpower.formula.expressions import check_functions, columns_used, evaluate
@@ -63,7 +64,9 @@ class _Expansion:
 
     def distinct(self, terms: list[Term]) -> list[Term]:
         terms = list(dict.fromkeys(terms))
-        limits.check_limit(f"The size of {self.field}", len(terms), limits.MODEL_TERMS, _FEWER)
+        limits.check_limit(
+            "The size of `{field}`", len(terms), limits.MODEL_TERMS, _FEWER, field=self.field
+        )
         return terms
 
     def crossed(self, left: list[Term], right: list[Term]) -> list[Term]:
@@ -75,8 +78,11 @@ class _Expansion:
             return []
         if node.kind in ("number", "text") or node.is_operator("|") or str(node) == ".":
             raise InputError(
-                f"{self.field} has the term {shown(str(node))}. Name columns, and put arithmetic "
-                "inside I(). Random effects and '.' have no place in this model."
+                "`{field}` has the term {node!v}. Name columns, and put arithmetic inside I(). "
+                "Random effects and '.' have no place in this model.",
+                code="bad_term",
+                field=self.field,
+                node=str(node),
             )
         if not node.is_operator("+", "-", "(", ":", "*", "/", "^", "%in%"):
             self.order.setdefault(node, len(self.order))
@@ -104,11 +110,22 @@ class _Expansion:
     def power(self, base: list[Term], exponent: Node) -> list[Term]:
         given = float(exponent.value) if exponent.kind == "number" else str(exponent)
         terms = base
-        for _ in range(min(valid.whole(f"The power in {self.field}", given, 1), len(base)) - 1):
+        for _ in range(
+            min(
+                valid.whole(Phrase("The power in `{field}`", field=self.field), given, 1), len(base)
+            )
+            - 1
+        ):
             terms = self.crossed(base, terms)
         if len(base) == 1 and given != 1:
             name = ":".join(map(str, base[0]))
-            warn(f"In {self.field}, {name}^{exponent} means {name}, as in R. A power needs I().")
+            warn(
+                "In `{field}`, {name}^{exponent} means {name}, as in R. A power needs I().",
+                code="power_outside_i",
+                field=self.field,
+                name=name,
+                exponent=exponent,
+            )
         return terms
 
 
@@ -146,9 +163,11 @@ def model_matrix(
     width = sum(
         math.prod(_width(values[node], full) for node, full in coding) for coding in codings
     )
-    limits.check_limit(f"The number of terms in {formula.field}", width, limits.MODEL_TERMS, _FEWER)
     limits.check_limit(
-        f"rows * terms of {formula.field}", rows * width, limits.MODEL_VALUES, _FEWER
+        "The number of terms in `{field}`", width, limits.MODEL_TERMS, _FEWER, field=formula.field
+    )
+    limits.check_limit(
+        "rows * terms of `{field}`", rows * width, limits.MODEL_VALUES, _FEWER, field=formula.field
     )
 
     matrix = {INTERCEPT: np.ones(rows)} if formula.has_intercept else {}
@@ -180,30 +199,46 @@ def _computed(
             value = evaluate(node, variables, memory)
         if not isinstance(value, Factor | Columns):
             if isinstance(value, str | list) or np.shape(value) != (rows,):
-                raise InputError("it does not give one value a row. Use a column in it")
+                raise InputError(
+                    "it does not give one value a row. Use a column in it",
+                    code="not_a_column",
+                    field="formula",
+                )
             value = as_factor(value) if value.dtype == bool else Columns(value[:, None], [""])
         if isinstance(value, Columns):
             return value
         value = memory.of(node).same_levels("categories", value.without_unused_levels())
         if value.codes.shape != (rows,) or value.codes.min() < 0:
-            raise InputError("it does not give a category for every row. Check its arguments")
+            raise InputError(
+                "it does not give a category for every row. Check its arguments",
+                code="not_a_category",
+                field="formula",
+            )
         if len(value.levels) < 2:
-            raise InputError(f"it is {shown(value.levels[0])} on every usable row. Remove it")
+            raise InputError(
+                "it is {level!v} on every usable row. Remove it",
+                code="constant_term",
+                field="formula",
+                level=value.levels[0],
+            )
         return value
     except InputError as error:
-        raise InputError(f"{field} has the term {node}, but {_sentence(str(error))}") from None
-
-
-def _sentence(text: str) -> str:
-    return text if text.endswith((".", "?")) else f"{text}."
+        is_closed = error.note.endswith((".", "?"))
+        sentence = "`{field}` has the term {term}, but {note}" + ("" if is_closed else ".")
+        raise InputError(error.note.within(sentence, field=field, term=str(node))) from None
 
 
 def _finite(field: str, name: str, column: Floats, where: Callable[[int], str]) -> Floats:
     if not (good := np.abs(column) < 1e100).all():
         row = int(good.argmin())
         raise InputError(
-            f"{field} has the term {name}, which is {column[row]:g} in {where(row)}. Keep it "
-            "finite: a logarithm, for one, needs values above 0, as in log(x + 0.5)."
+            "`{field}` has the term {name}, which is {column:g} in {where}. Keep it finite: a "
+            "logarithm, for one, needs values above 0, as in log(x + 0.5).",
+            code="term_not_finite",
+            field=field,
+            name=name,
+            column=column[row],
+            where=where(row),
         )
     return column
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import shown
 from mrtpower.files.factor import Factor, factor_of, label
 
 
@@ -30,16 +31,30 @@ def as_numbers(value: Any) -> Floats:
     if isinstance(value, list):
         if len(value) == 1:
             return as_numbers(value[0])
-        raise InputError(f"it needs numbers, not a list of {len(value)}. Use a column of the data")
+        raise InputError(
+            "it needs numbers, not a list of {count}. Use a column of the data",
+            code="needs_numbers",
+            field="formula",
+            count=len(value),
+        )
     if isinstance(value, Factor | Columns | str):
         what = f"categories ({shown(list(value.levels))})" if isinstance(value, Factor) else "text"
-        raise InputError(f"it needs numbers, not {what}. Use a numeric column")
+        raise InputError(
+            "it needs numbers, not {what}. Use a numeric column",
+            code="needs_numbers",
+            field="formula",
+            what=what,
+        )
     return np.asarray(value, dtype=np.float64)
 
 
 def as_items(value: Any) -> list[Any]:
     if isinstance(value, Factor | Columns) or (np.ndim(value) and not isinstance(value, list)):
-        raise InputError("it needs fixed values, not a column. List them in c()")
+        raise InputError(
+            "it needs fixed values, not a column. List them in c()",
+            code="needs_fixed_values",
+            field="formula",
+        )
     return value if isinstance(value, list) else [value]
 
 
@@ -55,7 +70,7 @@ def as_factor(x: Any) -> Factor:
     if isinstance(x, Factor):
         return dataclasses.replace(x, numbers=None, is_text=False)
     if np.ndim(x) != 1 or isinstance(x, list):
-        raise InputError("it needs a column. Name one")
+        raise InputError("it needs a column. Name one", code="needs_a_column", field="formula")
     values, codes = np.unique(x, return_inverse=True)
     labels = [None if value != value else label(value) for value in values]
     return factor_of(codes, labels, sort=values.dtype.kind == "U")

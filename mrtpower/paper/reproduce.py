@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mrtpower.checks import valid
+from mrtpower.checks.notes import notes_as_data, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.wording import RESULT_FORMAT, with_notes
+from mrtpower.design.wording import RESULT_FORMAT
 from mrtpower.paper import models
 from mrtpower.simulation.backend import Backend
 from mrtpower.simulation.rates import check_replicates
@@ -51,7 +52,7 @@ class Reproduction:
             "cells": self.cells.to_dict("records"),
             "replicates": self.replicates,
             "seed": self.seed,
-            "notes": list(self.notes),
+            **notes_as_data(self.notes),
             "format_version": RESULT_FORMAT,
         }
 
@@ -119,7 +120,11 @@ def reproduce(
         cells = cells[cells["table"] == names[valid.choice("table", table, names)]]
     sizes, rates = cells[cells["measure"] == "n"], cells[cells["measure"] != "n"]
     if sizes.empty and not replicates:
-        raise InputError(f"replicates is 0, but {table} holds simulated rates. Give 1 or more.")
+        raise InputError(
+            "`replicates` is 0, but {table} holds simulated rates. Give 1 or more.",
+            code="needs_replicates",
+            table=table,
+        )
     parts, used_seed = [], None
     with collect_warnings() as notes:
         if len(sizes):

@@ -1,1 +1,1 @@
-"""Calibrated sizes, stress tests, pilot data and the paper's tables."""
+"""Planning questions and their answers. The kernel is loaded only to simulate."""

@@ -1,26 +1,31 @@
-"""`calibrate`: the smallest N whose simulated power reaches the target."""
+"""`calibrate`: the questions of people and of precision, always by simulation."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias, overload
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, overload
 
-from mrtpower.checks.problems import InputError, collect_warnings, shown, warn
+from mrtpower.checks.notes import Note, distinct, with_notes
+from mrtpower.checks.problems import warn_of_each
+from mrtpower.checks.quoting import percent
 from mrtpower.checks.seeds import check_seed
 from mrtpower.design import analysis_call
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.truth import check_truth
-from mrtpower.design.wording import assumptions, learner_notes, percent, stored, with_notes
-from mrtpower.simulation.power import SimulatedPower
-from mrtpower.simulation.precision import CalibratedPrecision, calibrate_precision
+from mrtpower.design.plan import Design, doubts_about
+from mrtpower.design.truth import OneTruth
+from mrtpower.design.wording import assumptions, stored
+from mrtpower.planning.answer import Answer
+from mrtpower.planning.by_simulation import by_simulation
+from mrtpower.planning.question import SIMULATION, Question, Truths, ask
+from mrtpower.planning.views import CORRECTED, STANDARD
+from mrtpower.simulation.rates import rate_se
 from mrtpower.simulation.running import check_threads
-from mrtpower.simulation.search import OneTruth, Search, serve_all
-from mrtpower.sizing.both import CORRECTED, STANDARD
+from mrtpower.sizing.notes import trial_notes
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, refuse_two_goals
-from mrtpower.sizing.size import check_target
-
-Truths: TypeAlias = OneTruth | Sequence[OneTruth] | Mapping[str, OneTruth]
+from mrtpower.sizing.precision import (
+    Goal,
+    PrecisionCurve,
+    about_average,
+    interval_in_words,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,12 +52,12 @@ class CalibratedSize:
     seed: int
     design: Design
     truth: OneTruth
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        values: dict[str, Any] = dict(vars(self), powers=dict(self.powers), notes=list(self.notes))
-        truth, values["analysis"] = values.pop("truth"), analysis_call.calls(self.design)
-        return stored(values.pop("design"), None if callable(truth) else truth, **values)
+        values: dict[str, Any] = dict(vars(self), powers=dict(self.powers))
+        values["analysis"] = analysis_call.calls(self.design)
+        return stored(**values)
 
     def __repr__(self) -> str:
         formula = (
@@ -71,20 +76,45 @@ class CalibratedSize:
         if len(self.powers) > 1:
             each = ", ".join(f"{name} {percent(power)}" for name, power in self.powers.items())
             lines.append(f"The truth that binds is {self.binding!r}. Power under each: {each}.")
-        lines.append(assumptions(self.design, None if callable(self.truth) else self.truth))
+        lines.append(assumptions(self.design, self.truth))
         return with_notes([*lines, analysis_call.SENTENCE], self.notes)
 
 
-def named_truths(truth: Truths) -> dict[str, OneTruth]:
-    if isinstance(truth, Mapping):
-        named = {str(name): each for name, each in truth.items()}
-    elif isinstance(truth, list | tuple):
-        named = {f"truth {number}": each for number, each in enumerate(truth, 1)}
-    else:
-        named = {"as planned" if truth is None else "truth": truth}  # type: ignore[dict-item]
-    if not named:
-        raise InputError(f"truth is {shown(truth)}. Give at least one Truth.")
-    return {name: t if t is None or callable(t) else check_truth(t) for name, t in named.items()}
+@dataclass(frozen=True, repr=False, eq=False)
+class CalibratedPrecision:
+    """With `n` people the interval is within the target in the share `assurance` of trials.
+
+    `half_width` is its mean. Both are those of the `binding` truth.
+    """
+
+    n: int
+    half_width: float
+    assurance: float
+    assurance_se: float
+    target_half_width: float
+    target_assurance: float | None
+    binding: str
+    formula_n: int
+    replicates: int
+    seed: int
+    design: Design
+    truth: OneTruth
+    notes: tuple[Note, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return stored(**vars(self))
+
+    def __repr__(self) -> str:
+        goal = Goal(self.target_half_width, self.target_assurance)
+        lines = [
+            f"The trial needs {self.n:,} people for {goal}, by simulation. For the plan as it "
+            f"stands, the standard formula says {self.formula_n:,}.",
+            f"In {self.replicates:,} simulated trials (seed {self.seed}) the "
+            f"{interval_in_words(self.design)} averaged ±{self.half_width:.3g}, and was within "
+            f"±{goal.half_width:g} in {percent(self.assurance)}.",
+            assumptions(self.design, self.truth),
+        ]
+        return with_notes(lines, self.notes)
 
 
 @overload
@@ -118,45 +148,60 @@ def calibrate(
 
     With `half_width`, the goal is `precision_size`'s and not power.
     """
-    seed, threads = check_seed(seed), check_threads(threads)
-    if goal := Goal.if_any(half_width, assurance):
-        refuse_two_goals(power)
-        return calibrate_precision(design, goal, named_truths(truth), replicates, seed, threads)
-    target = check_target(design, power)
-    searches = {
-        name: Search(design, each, target, replicates, seed, threads)
-        for name, each in named_truths(truth).items()
+    question = ask(
+        design,
+        power=power,
+        truth=truth,
+        method=SIMULATION,
+        seed=check_seed(seed),
+        half_width=half_width,
+        assurance=assurance,
+        replicates=replicates,
+    )
+    doubts = [note for each in question.truths.values() for note in trial_notes(design, each)]
+    warn_of_each(d for d in doubts if d.severity == "warning" and d not in doubts_about(design))
+    answer = by_simulation(question, check_threads(threads), is_strict=False)
+    if question.goal is None:
+        warn_of_each(answer.notes)
+    return calibration_of(question, replace(answer, notes=distinct([*answer.notes, *doubts])))
+
+
+def calibration_of(question: Question, answer: Answer) -> CalibratedSize | CalibratedPrecision:
+    """A simulated answer, in `calibrate`'s terms."""
+    simulated, design, goal = answer.simulated, question.design, question.goal
+    assert simulated is not None
+    shared: dict[str, Any] = {
+        "n": answer.n,
+        "binding": answer.binding,
+        "replicates": simulated.replicates,
+        "seed": question.seed,
+        "truth": answer.truth,
+        "notes": answer.notes,
     }
-    with collect_warnings():  # Making the searches has given them once.
-        n, binding, raised = serve_all(searches, schedule_of(design).fewest_units)
-    result = _result(searches[binding].runs[n].result(), binding, searches, target, raised)
-    for note in result.notes:
-        warn(note)
-    return dataclasses.replace(result, notes=result.notes + learner_notes(design))
-
-
-def _result(
-    answer: SimulatedPower,
-    binding: str,
-    searches: dict[str, Search],
-    target: float,
-    raised: tuple[str, ...],
-) -> CalibratedSize:
-    design, units = answer.design, answer.n // (answer.design.cluster_size or 1)
-    shared = "n power power_se type1 type1_se failed replicates seed design truth"
+    if goal is not None:
+        assert answer.half_width is not None and answer.assurance is not None
+        return CalibratedPrecision(
+            **shared,
+            half_width=answer.half_width,
+            assurance=answer.assurance,
+            assurance_se=float(rate_se(answer.assurance, simulated.replicates)),
+            target_half_width=goal.half_width,
+            target_assurance=goal.assurance,
+            formula_n=PrecisionCurve.of(design, None, small_sample=False).size(goal),
+            design=about_average(design),
+        )
     curve = PowerCurve.of(design, None, small_sample=True)
     return CalibratedSize(
-        **{name: getattr(answer, name) for name in shared.split()},
-        notes=raised
-        + tuple(
-            f"Under {name!r}: {note}" if len(searches) > 1 else note
-            for name, search in searches.items()
-            for note in search.runs[units].result().notes
-        ),
-        binding=binding,
-        powers={name: search.runs[units].power for name, search in searches.items()},
-        formula_n=curve.standard.size(target)[0] if curve.per_person else None,
-        small_sample_n=curve.size(target)[0] if curve.per_person else None,
-        target_power=target,
-        simulated=sum(run.replicates for s in searches.values() for run in s.runs.values()),
+        **shared,
+        power=answer.power,
+        power_se=simulated.power_se,
+        type1=simulated.type1,
+        type1_se=simulated.type1_se,
+        failed=simulated.failed,
+        powers=answer.powers,
+        formula_n=curve.standard.size(question.power)[0] if curve.has_effect else None,
+        small_sample_n=curve.size(question.power)[0] if curve.has_effect else None,
+        target_power=question.power,
+        simulated=simulated.trials,
+        design=design,
     )

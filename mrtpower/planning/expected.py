@@ -3,34 +3,30 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, collect_warnings, shown, warn
+from mrtpower.checks.notes import Note, with_notes
+from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
+from mrtpower.checks.quoting import percent
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.plan import Design
-from mrtpower.design.scenario import Scenario, make_scenario, mean_effect
+from mrtpower.design.scenario import Scenario, make_scenario
+from mrtpower.design.tested import tested_effect
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import (
-    assumptions,
-    effect_name,
-    learner_notes,
-    percent,
-    stored,
-    with_notes,
-)
-from mrtpower.sizing.both import ByBothFormulas
+from mrtpower.design.wording import assumptions
+from mrtpower.planning.question import POWER, ask_formula
+from mrtpower.planning.views import FormulaView
 from mrtpower.sizing.correction import Correction
 from mrtpower.sizing.leverage import leverage
 from mrtpower.sizing.noncentrality import noncentrality
-from mrtpower.sizing.notes import inexact_notes
+from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.size import check_people, check_small_sample
 from mrtpower.sizing.skewness import skewness
+from mrtpower.sizing.targets import check_small_sample
 
 _DISTRIBUTIONS = {"uniform": ("low", "high"), "normal": ("mean", "sd"), "beta": ("a", "b")}
 _NODES, _MOST_VALUES = 64, 200
@@ -39,7 +35,7 @@ _MOST_CUT = 0.25
 
 
 @dataclass(frozen=True, repr=False)
-class ExpectedPower(ByBothFormulas):
+class ExpectedPower(FormulaView):
     """The mean `power`, with its 10th and 90th percentiles, `low` and `high`."""
 
     power: float
@@ -51,30 +47,24 @@ class ExpectedPower(ByBothFormulas):
     beliefs: Mapping[str, str]
     small_sample: bool
     _asked: dict[str, Any] = dataclasses.field(compare=False)
-    _warnings: tuple[str, ...]
+    _warnings: tuple[Note, ...]
 
     def _again(self, small_sample: bool) -> "ExpectedPower":
         return expected_power(
             self.design, self.n, **self._asked, truth=self.truth, small_sample=small_sample
         )
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        with collect_warnings():
-            curve = PowerCurve.of(self.design, self.truth, small_sample=True)
-        notes = inexact_notes(curve, self.truth, self.n)
-        return self._warnings + notes + learner_notes(self.design, closed_form=True)
+    def _own_notes(self) -> tuple[Note, ...]:
+        return self._warnings + closed_form_notes(self.design, self.truth, self.n)
 
     def to_dict(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in ("power", "low", "high", "n")}
-        about = {"beliefs": dict(self.beliefs), "notes": list(self.notes)}
-        return stored(self.design, self.truth, **values, **self._both_values("power"), **about)
+        return self._stored(("power", "low", "high", "n"), ("power",), beliefs=dict(self.beliefs))
 
     def __repr__(self) -> str:
-        beliefs = " and ".join(
-            f"the average {effect_name(self.design) if name == 'effect' else name} is {belief}"
-            for name, belief in self.beliefs.items()
-        )
+        with collect_warnings():
+            tested = tested_effect(make_scenario(self.design, self.truth))
+        names = {"effect": tested.name, "availability": "average availability"}
+        beliefs = " and ".join(f"the {names[key]} is {text}" for key, text in self.beliefs.items())
         answer = (
             f"If {beliefs}, {self.n:,} people have an expected power of {percent(self.power)} "
             f"(between {percent(self.low)} and {percent(self.high)} four times in five).\n"
@@ -88,7 +78,7 @@ class _Belief:
     values: Floats
     weights: Floats
     words: str
-    note: str = ""
+    note: Note | None = None
 
 
 def _distribution(field: str, given: Mapping[str, Any]) -> tuple[Any, str]:
@@ -120,19 +110,38 @@ def _belief(field: str, given: Any, low: float, high: float) -> _Belief:
             start, end = law.cdf(low), law.cdf(high)
         except TypeError:
             raise InputError(
-                f"{field} is a family of distributions. Give its parameters."
+                "`{field}` is a family of distributions. Give its parameters.",
+                code="distribution_lacks_parameters",
+                field=field,
             ) from None
         if not (cut := 1 - (end - start)) <= _MOST_CUT:
-            raise InputError(f"{field} puts {cut:.0%} on impossible values. {allowed} Narrow it.")
-        note = f"{cut:.1%} of the distribution of {field} is impossible, and is left out."
-        return _Belief(
-            law.ppf(start + shares * (end - start)), weights, words, note * int(cut > 5e-4)
+            raise InputError(
+                "`{field}` puts {cut:.0%} on impossible values. {allowed} Narrow it.",
+                code="belief_impossible",
+                field=field,
+                cut=cut,
+                allowed=allowed,
+            )
+        note = Note(
+            "{cut:.1%} of the distribution of `{field}` is impossible, and is left out.",
+            code="belief_cut",
+            severity="warning",
+            field=field,
+            cut=cut,
         )
+        values = law.ppf(start + shares * (end - start))
+        return _Belief(values, weights, words, note if cut > 5e-4 else None)
     values = valid.array(field, given if valid.is_sequence(given) else [given], 1)
     # A range is averaged over its inside, so it may start at the bound itself.
     is_too_low = values.min() < low or (values.max() if values.size == 2 else values.min()) <= low
     if is_too_low or values.max() > high * (1 + 1e-12):
-        raise InputError(f"{field} is {shown(given)}. {allowed} Narrow it.")
+        raise InputError(
+            "`{field}` is {given!v}. {allowed} Narrow it.",
+            code="belief_impossible",
+            field=field,
+            given=given,
+            allowed=allowed,
+        )
     if values.size == 2:
         words = f"anywhere from {values.min():g} to {values.max():g}"
         return _Belief(values[0] + shares * (values[1] - values[0]), weights, words)
@@ -164,17 +173,24 @@ def expected_power(
     distribution, or a mapping such as `{"distribution": "normal", "mean": 0.1, "sd": 0.03}` (also
     uniform with `low` and `high`, and beta with `a` and `b`). Curves keep their shapes. The
     effect is on the scale of `Design(effect=...)`, so a relative risk is given as its logarithm.
+    With arms or states it is the quantity tested, such as the difference in "walk vs stand".
     """
-    people, scenario = check_people(design, n), make_scenario(design, truth)
+    people, scenario = ask_formula(design, truth, POWER, n=n).people, make_scenario(design, truth)
     if effect is None and availability is None:
-        raise InputError("effect and availability are both missing. Give a range for either.")
-    size, mean_availability = mean_effect(scenario), scenario.availability.mean()
+        raise InputError(
+            "`effect` and `availability` are both missing. Give a range for either.", code="missing"
+        )
+    size, mean_availability = tested_effect(scenario).mean, scenario.availability.mean()
     beliefs = {}
     effects = shares = _Belief(np.ones(1), np.ones(1), "")
     factors, multiples = effects.values, shares.values
     if effect is not None:
         if abs(size) <= 1e-12 * np.abs(scenario.effect).max():
-            raise InputError("The design's effect averages 0, so it cannot be rescaled. Change it.")
+            raise InputError(
+                "The design's effect averages 0, so it cannot be rescaled. Change it.",
+                code="mean_is_zero",
+                field="design",
+            )
         effects = beliefs["effect"] = _belief("effect", effect, *_effect_range(scenario, size))
         factors = effects.values / size
     if availability is not None:
@@ -191,11 +207,16 @@ def expected_power(
     notes = [belief.note for belief in beliefs.values() if belief.note]
     if (opposite := effects.weights[factors < 0].sum()) > 0.01:
         notes.append(
-            f"The effect has the other sign about {opposite:.0%} of the time, and detecting that "
-            "counts as power too."
+            Note(
+                "The effect has the other sign about {share:.0%} of the time, and detecting that "
+                "counts as power too.",
+                code="belief_changes_sign",
+                severity="warning",
+                field="effect",
+                share=opposite,
+            )
         )
-    for note in notes:
-        warn(note)
+    warn_of_each(notes)
     words = {name: belief.words for name, belief in beliefs.items()}
     mean = float(weights @ powers)
     asked = {"effect": effect, "availability": availability}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrtpower.estimation.sandwich import t_quantile
+from mrtpower.sizing.hypothesis_test import t_quantile
 
 Estimate = tuple[float, float, float, float]  # With its standard error and 95% interval
 

@@ -7,10 +7,12 @@ from typing import Any, Unpack
 import pandas as pd
 
 from mrtpower.checks import valid
-from mrtpower.checks.problems import InputError, collect_warnings, listed, shown, warn
+from mrtpower.checks.notes import Note, with_notes
+from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
+from mrtpower.checks.quoting import listed
 from mrtpower.design.plan import Design, outcome_of
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, stored, with_notes
+from mrtpower.design.wording import assumptions, stored
 from mrtpower.estimation.fit import prepare, split_arguments
 from mrtpower.estimation.request import FIRST_OUTCOME_TYPE, PILOT_FIELDS, Probability
 from mrtpower.estimation.solving import solve
@@ -32,7 +34,7 @@ class Pilot:
     estimates: pd.DataFrame
     participants: int
     rows: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
         return stored(
@@ -96,8 +98,11 @@ def from_pilot(
     table = pd.DataFrame.from_dict(found, "index", columns=["estimate", "se", "lower", "upper"])
     if (lacking := table["estimate"].isna()).any():
         raise InputError(
-            f"The pilot cannot estimate {table.index[lacking][0]}. It needs people with at least "
-            "three usable rows, both treated and untreated."
+            "The pilot cannot estimate {quantity}. It needs people with at least three usable "
+            "rows, both treated and untreated.",
+            code="pilot_too_thin",
+            field="design",
+            quantity=table.index[lacking][0],
         )
 
     design = Design(days, per_day, outcome_type=request.kind.name, **_plan(trial, found, states))
@@ -107,17 +112,34 @@ def from_pilot(
         for name, (_, _, lower, upper) in effects.items()
     )
     notes.append(
-        f"A pilot's effect is too noisy to size on alone: its 95% interval here runs {intervals}. "
-        "Size on the smallest effect that would matter, or average over that interval with "
-        "expected_power."
+        Note(
+            "A pilot's effect is too noisy to size on alone: its 95% interval here runs "
+            "{intervals}. Size on the smallest effect that would matter, or average over that "
+            "interval with `expected_power()`.",
+            code="noisy_pilot",
+            field="effect",
+            intervals=intervals,
+        )
     )
-    for note in notes:
-        warn(note)
+    warn_of_each(notes)
     truth, remarks = _truth(found)
     if design.dispersion is not None:
-        remarks.append("dispersion is kappa: it takes in excess zeros and people's own rates too.")
+        remarks.append(
+            Note(
+                "dispersion is kappa: it takes in excess zeros and people's own rates too.",
+                code="dispersion_is_kappa",
+                field="dispersion",
+            )
+        )
     if design.states and design.base_rate:
-        remarks.append(f"The states share one {outcome_of(design).words.mean}, that over them all.")
+        remarks.append(
+            Note(
+                "The states share one {mean}, that over them all.",
+                code="shared_base_rate",
+                field="base_rate",
+                mean=outcome_of(design).words.mean,
+            )
+        )
     counts = len(trial.people.levels), trial.rows.size
     return Pilot(design, truth, table.rename_axis("quantity"), *counts, (*remarks, *notes))
 
@@ -126,11 +148,18 @@ def _by_state(state: Any, prob: Any) -> dict[str, str]:
     if state is None:
         return {}
     if not isinstance(state, str) or not state or {"`", "\\"} & set(state):
-        raise InputError(f"state is {shown(state)}. Name a column, with no backtick or backslash.")
+        raise InputError(
+            "`state` is {state!v}. Name a column, with no backtick or backslash.",
+            code="backtick_in_name",
+            state=state,
+        )
     if isinstance(prob, Mapping):
         raise InputError(
-            f"state is {shown(state)}, and prob has arms ({listed(prob)}). A design cannot have "
-            "both. Leave out one."
+            "`state` is {state!v}, and `prob` has arms ({prob}). A design cannot have both. Leave "
+            "out one.",
+            code="does_not_combine",
+            state=state,
+            prob=listed(prob),
         )
     return {"moderators": f"~ 0 + factor(`{state}`)"}
 
@@ -153,7 +182,7 @@ def _plan(trial: TrialData, found: Mapping[str, Estimate], states: Factor | None
     return plan | {"transition": [[found[f"transition.{a}.{b}"][0] for b in names] for a in names]}
 
 
-def _truth(found: Mapping[str, Estimate]) -> tuple[Truth, list[str]]:
+def _truth(found: Mapping[str, Estimate]) -> tuple[Truth, list[Note]]:
     """The root of a noisy variance is too large on average, so a spread must be shown to count."""
     truth = Truth().replace(**{k: found[k][0] for k in ("sd_ratio", "missing") if k in found})
     for name, what, unit in (("effect_sd", "the effect", " SDs"), ("icc", "the success rate", "")):
@@ -162,7 +191,15 @@ def _truth(found: Mapping[str, Estimate]) -> tuple[Truth, list[str]]:
             if lower > 0:
                 return truth.replace(**{name: spread}, effect_sd_standardized=bool(unit)), []
             return truth, [
-                f"The pilot does not show that {what} differs between people, so the truth has no "
-                f"{name}. It could be as large as {upper:.2g}{unit}: try that in the truth too."
+                Note(
+                    "The pilot does not show that {what} differs between people, so the truth has "
+                    "no `{name}`. It could be as large as {upper:.2g}{unit}: try that in the "
+                    "truth too.",
+                    code="spread_not_shown",
+                    what=what,
+                    name=name,
+                    upper=upper,
+                    unit=unit,
+                )
             ]
     return truth, []

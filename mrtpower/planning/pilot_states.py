@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Ints
-from mrtpower.checks.problems import InputError, collect_warnings, shown, warn
+from mrtpower.checks.problems import InputError, collect_warnings, warn
 from mrtpower.estimation.trial_data import TrialData
 from mrtpower.files import categories
 from mrtpower.files.column import Column
@@ -32,8 +32,11 @@ def state_estimates(trial: TrialData, column: str, names: Sequence[str]) -> dict
     unavailable = (source.availability == 0) & (person >= 0)
     if unavailable.any() and np.mean(state[unavailable] < 0) > np.mean(state < 0) + 0.1:
         warn(
-            f"Column {column!r} is often missing on unavailable rows, so the states share one "
-            "availability, and their shares are those of the rows that have a state."
+            "Column {column!r} is often missing on unavailable rows, so the states share one "
+            "availability, and their shares are those of the rows that have a state.",
+            code="state_missing_when_unavailable",
+            field="design",
+            column=column,
         )
     elif unavailable.any():
         is_known = ~np.isnan(source.availability)
@@ -54,7 +57,10 @@ def _neighbours(trial: TrialData, person: Ints) -> tuple[Ints, Ints]:
         [time] if time else [name for name in ("day", "decision") if matching(table.names, name)]
     )
     if not names:
-        warn("time is missing, so each person's rows are taken to be their decisions in order.")
+        warn(
+            "`time` is missing, so each person's rows are taken to be their decisions in order.",
+            code="rows_taken_in_order",
+        )
     clock: list[Any] = [Column(table, "time", name).numbers() for name in names]
     order = np.lexsort([*reversed(clock), person])
     order = order[(person[order] >= 0) & ~np.isnan(sum(each[order] for each in clock))]
@@ -63,9 +69,11 @@ def _neighbours(trial: TrialData, person: Ints) -> tuple[Ints, Ints]:
         steps = np.diff(clock[-1][order])
         if time and (follows & (steps == 0)).any():
             raise InputError(
-                f"time is {shown(time)}, which repeats within a person in "
-                f"{table.where(int(order[1:][follows & (steps == 0)][0]))}. Name a column that "
-                "numbers each person's decisions."
+                "`time` is {time!v}, which repeats within a person in {where}. Name a column that "
+                "numbers each person's decisions.",
+                code="time_repeats",
+                time=time,
+                where=table.where(int(order[1:][follows & (steps == 0)][0])),
             )
         if np.mean(steps[follows] == 1) > 0.25:  # They are counted, so a larger step is a gap.
             follows &= steps <= 1

@@ -1,32 +1,38 @@
 """`stress_test`: what plausible departures from a plan would cost."""
 
-import dataclasses
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import collect_warnings
+from mrtpower.checks.quoting import percent
 from mrtpower.design.curves import scaled
 from mrtpower.design.plan import Design
 from mrtpower.design.plan_fields import unit_of
-from mrtpower.design.scenario import as_curve, make_scenario, mean_effect, scaled_effect
-from mrtpower.design.truth import Truth, check_truth
-from mrtpower.design.wording import assumptions, percent, stored, with_notes
-from mrtpower.sizing.both import CORRECTED, STANDARD, ByBothFormulas
+from mrtpower.design.scenario import as_curve, make_scenario, scaled_effect
+from mrtpower.design.tested import tested_effect
+from mrtpower.design.truth import Truth, check_truth, enrolled_by_day
+from mrtpower.design.wording import assumptions
+from mrtpower.planning.answer import Answer
+from mrtpower.planning.by_formula import by_formula
+from mrtpower.planning.curves import Curves
+from mrtpower.planning.question import PEOPLE, PRECISION, Question, ask_formula
+from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import Goal, PrecisionCurve
-from mrtpower.sizing.size import check_people, check_small_sample, check_target
+from mrtpower.sizing.targets import check_people, check_small_sample, check_target
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StressTest(ByBothFormulas):
+class StressTest(FormulaView):
     """`table` has a row a departure, worst first: power, power_lost and n_needed.
 
     `power` is that of `n` people with no further departure. `truths` holds each departure's Truth.
+    With a `target_half_width`, `half_width` is theirs, and the worst row has the widest interval.
     """
 
     table: pd.DataFrame
@@ -37,48 +43,63 @@ class StressTest(ByBothFormulas):
     design: Design
     truth: Truth | None
     small_sample: bool
+    half_width: float | None = None
+    target_half_width: float | None = None
+    target_assurance: float | None = None
+
+    @property
+    def _goal(self) -> Goal | None:
+        return Goal.if_any(self.target_half_width, self.target_assurance)
 
     def _again(self, small_sample: bool) -> "StressTest":
-        return stress_test(
-            self.design, self.n, self.target_power, truth=self.truth, small_sample=small_sample
+        return _stressed(
+            self.design, self.truth, self.n, self.target_power, self._goal, small_sample
         )
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        return closed_form_notes(self.design, self.truth, self.n)
+    def _own_notes(self) -> tuple[Note, ...]:
+        return closed_form_notes(self.design, self.truth, self.n, self._goal)
 
     def to_dict(self) -> dict[str, Any]:
-        return stored(
-            self.design,
-            self.truth,
-            table=self.table.reset_index().to_dict("records"),
-            n=self.n,
-            power=self.power,
-            target_power=self.target_power,
-            **self._both_values("power"),
-            notes=list(self.notes),
-        )
+        own = "n", "power", "target_power", "half_width", "target_half_width", "target_assurance"
+        return self._stored(own, ("power",), table=self.table.reset_index().to_dict("records"))
+
+    def _in_words(self) -> pd.DataFrame:
+        """The table as it is read: of the interval if there is a goal, and otherwise of power."""
+        table, people = self.table, "{:,.0f}".format
+        if self._goal is not None:
+            columns = {
+                f"Half-width with {self.n:,}": table["half_width"].map("±{:.3g}".format),
+                f"People for ±{self.target_half_width:g}": table["n_for_half_width"].map(people),
+            }
+        else:
+            columns = {
+                f"Power with {self.n:,}": table["power"].map(percent),
+                "Points lost": table["power_lost"].map(lambda lost: f"{100 * lost:.1f}"),
+                f"People for {100 * self.target_power:g}%": table["n_needed"].map(people),
+            }
+        return pd.DataFrame(columns).rename_axis(None)
 
     def __repr__(self) -> str:
-        restoring = f"people for {100 * self.target_power:g}%"
-        shown = pd.DataFrame(
-            {
-                "power": self.table["power"].map(percent),
-                "points lost": self.table["power_lost"].map(lambda lost: f"{100 * lost:.1f}"),
-                restoring: self.table["n_needed"].map("{:,}".format),
-            }
-        )
-        if "half_width" in self.table:
-            shown["half-width"] = self.table["half_width"].map("{:.3g}".format)
-            shown["people for the width"] = self.table["n_for_half_width"].map("{:,}".format)
         formula = CORRECTED if self.small_sample else STANDARD
-        answer = f"{self.n:,} people have {percent(self.power)} power {formula}. But if:"
-        table = shown.rename_axis(None).to_string()
-        both = f"With no departure, power is {self._both_in_words('power', percent)}"
-        return with_notes([answer, table, both, assumptions(self.design, self.truth)], self.notes)
+        if self._goal is not None:
+            answer = f"{self.n:,} people give a half-width of {self.half_width:.3g} {formula}"
+            both = f"the half-width is {self._both_in_words('half_width', '{:.3g}'.format)}"
+        else:
+            answer = f"{self.n:,} people have {percent(self.power)} power {formula}"
+            both = f"power is {self._both_in_words('power', percent)}"
+        lines = [f"{answer}. But if:", self._in_words().to_string(), f"With no departure, {both}"]
+        return with_notes([*lines, assumptions(self.design, self.truth)], self.notes)
 
 
-def _departures(design: Design, truth: Truth) -> dict[str, Truth]:
+def _more_dropout(design: Design, truth: Truth) -> dict[str, Any]:
+    """A fifth of those who would have stayed to the end leave too."""
+    staying = float(enrolled_by_day(truth, design.days)[-1])
+    if truth.dropout_day is None or staying == 0:
+        return {"dropout": 1 - 0.8 * (1 - truth.dropout)}
+    return {"dropout": 1 - 0.8 * staying, "dropout_day": None}
+
+
+def _departures(design: Design, truth: Truth, goal: Goal | None) -> dict[str, Truth]:
     """Each goes further than `truth` does already."""
     scenario = make_scenario(design, truth)
     availability = design.availability if truth.availability is None else truth.availability
@@ -87,7 +108,7 @@ def _departures(design: Design, truth: Truth) -> dict[str, Truth]:
     changes: dict[str, dict[str, Any]] = {
         "The effect is 20% smaller": {"effect": scaled_effect(design, truth, 0.8)},
         "Availability is 20% lower": {"availability": scaled(availability, 0.8)},
-        "A further 20% drop out": {"dropout": 1 - 0.8 * (1 - truth.dropout)},
+        "A further 20% drop out": _more_dropout(design, truth),
         "A further 10% of outcomes go missing": {"missing": 1 - 0.9 * (1 - truth.missing)},
     }
     if design.base_rate is not None:
@@ -97,7 +118,7 @@ def _departures(design: Design, truth: Truth) -> dict[str, Truth]:
         changes["Treatment raises the SD by 20%"] = {"sd_ratio": 1.2 * truth.sd_ratio}
         changes["Treatment lowers the SD by 20%"] = {"sd_ratio": 0.8 * truth.sd_ratio}
     if scenario.outcome.has("effect_sd"):
-        size = abs(mean_effect(dataclasses.replace(scenario, effect=np.abs(scenario.effect))))
+        size = tested_effect(scenario).size or (goal.half_width if goal else 0.0)
         spread = np.hypot(scenario.effect_sd * unit_of(design), size)
         changes["The effect differs between people"] = {"effect_sd": spread}
         if design.cluster_size:
@@ -107,6 +128,8 @@ def _departures(design: Design, truth: Truth) -> dict[str, Truth]:
         changes["People's rates differ more"] = {"rate_cv": np.hypot(truth.rate_cv, 0.5)}
     if truth.icc:
         changes["People's rates differ more"] = {"icc": (1 + truth.icc) / 2}
+    if not scenario.effect.any():
+        del changes["The effect is 20% smaller"]
     if not truth.dropout:
         changes["20% drop out"] = changes.pop("A further 20% drop out")
     if not truth.missing:
@@ -131,36 +154,68 @@ def stress_test(
     that differs between people or clusters, or else a lower base rate and rates that differ.
 
     With `half_width`, `n` defaults to `precision_size`'s, and the table gains each departure's
-    half_width and the n_for_half_width that restores it.
+    half_width and the n_for_half_width that restores it, by which it is then ranked.
     """
-    target = check_target(design, power)
-    curve = PowerCurve.of(design, truth, small_sample := check_small_sample(small_sample))
+    target, small_sample = check_target(design, power), check_small_sample(small_sample)
     goal = Goal.if_any(half_width, assurance)
     if n is None:
-        n = (
-            PrecisionCurve.of(design, truth, small_sample).size(goal)
-            if goal
-            else curve.size(target)[0]
+        question = ask_formula(
+            design, truth, PRECISION if goal else PEOPLE, power=target, goal=goal
         )
-    people = check_people(design, n)
-    baseline = float(curve.at(people))
-    rows = {}
+        n = by_formula(question, small_sample).n
+    return _stressed(design, truth, check_people(design, n), target, goal, small_sample)
+
+
+def stress_of(question: Question, answer: Answer, curves: Curves) -> StressTest:
+    """A plan's. Where it was simulated, each row is moved as its own curves were."""
+    factors = curves.on_noncentrality, curves.on_variance
     with collect_warnings():
-        truths = _departures(design, check_truth(truth))
-        for name, departure in truths.items():
-            curve = PowerCurve.of(design, departure, small_sample)
-            reached = float(curve.at(people))
-            rows[name] = {
-                "power": reached,
-                "power_lost": baseline - reached,
-                "n_needed": curve.size(target)[0],
-            }
-            if goal:
-                precision = PrecisionCurve.of(design, departure, small_sample)
-                rows[name] |= {
-                    "half_width": precision.half_width(people),
-                    "n_for_half_width": precision.size(goal),
-                }
-    table = pd.DataFrame.from_dict(rows, "index")
-    table = table.sort_values(["power_lost", "n_needed"], ascending=False).rename_axis("departure")
-    return StressTest(table, truths, people, baseline, target, design, truth, small_sample)
+        found = _stressed(
+            answer.design,
+            answer.known_truth,
+            answer.n,
+            question.power,
+            question.goal,
+            True,
+            *factors,
+        )
+    if any(note.code == "level_sets_n" for note in answer.notes):  # Fewer have no valid test.
+        found.table["n_needed"] = found.table["n_needed"].clip(lower=answer.n)
+    return replace(found, power=answer.power)
+
+
+def _stressed(
+    design: Design,
+    truth: Truth | None,
+    n: int,
+    target: float,
+    goal: Goal | None,
+    small_sample: bool,
+    on_noncentrality: float = 1.0,
+    on_variance: float = 1.0,
+) -> StressTest:
+    def figures(assumed: Truth | None) -> dict[str, float]:
+        curve = PowerCurve.of(design, assumed, small_sample).scaled(on_noncentrality)
+        needs_no_effect = goal is not None and not curve.has_effect
+        row = {
+            "power": float(curve.at(n)),
+            "n_needed": np.nan if needs_no_effect else curve.size(target)[0],
+        }
+        if goal is not None:
+            precision = PrecisionCurve.of(design, assumed, small_sample).scaled(on_variance)
+            row |= {"half_width": precision.half_width(n), "n_for_half_width": precision.size(goal)}
+        return row
+
+    baseline = figures(truth)
+    with collect_warnings():
+        truths = _departures(design, check_truth(truth), goal)
+        table = pd.DataFrame.from_dict({name: figures(t) for name, t in truths.items()}, "index")
+    table.insert(1, "power_lost", baseline["power"] - table["power"])
+    order = ["half_width"] if goal else ["power_lost", "n_needed"]
+    table = table.sort_values(order, ascending=False).rename_axis("departure")
+    width = (
+        (float(baseline["half_width"]), goal.half_width, goal.assurance) if goal else (None,) * 3
+    )
+    return StressTest(
+        table, truths, n, baseline["power"], target, design, truth, small_sample, *width
+    )

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.simulation.running import in_order
 
 Task = TypeVar("Task")
@@ -41,7 +41,11 @@ class Threads:
 
 def check_backend(backend: Any) -> Backend | None:
     if backend is not None and not (isinstance(backend, Backend) and not isinstance(backend, type)):
-        raise InputError(f"backend is {shown(backend)}. Give one such as DaskBackend().")
+        raise InputError(
+            "`backend` is {backend!v}. Give one such as a `DaskBackend()`.",
+            code="not_a_backend",
+            backend=backend,
+        )
     return backend
 
 

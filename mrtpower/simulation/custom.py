@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from mrtpower.checks.problems import InputError, collect_warnings, shown
+from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.contrasts import NO_TREATMENT
 from mrtpower.design.plan import Design, without_effect
 from mrtpower.estimation.matrices import UninformedTerms, build
@@ -44,8 +44,11 @@ def generated(
     trial = generator(design, n, stream(seed, GENERATOR, replicate))
     if not isinstance(trial, pd.DataFrame):
         raise InputError(
-            f"The generator returned {shown(trial)}. Return a DataFrame with the columns id, "
-            "decision, available, treatment and outcome."
+            "The generator returned {trial!v}. Return a DataFrame with the columns id, decision, "
+            "available, treatment and outcome.",
+            code="generator_gave_no_table",
+            field="truth",
+            trial=trial,
         )
     return trial
 
@@ -59,7 +62,8 @@ def _check_decisions(design: Design, table: Table) -> None:
     if bad.any():
         column.refuse(
             int(bad.argmax()),
-            f". Number each person's decisions from 1 to {last}, and the days from 1.",
+            ". Number each person's decisions from 1 to {last}, and the days from 1.",
+            last=last,
         )
 
 

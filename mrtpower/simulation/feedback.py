@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from mrtpower.checks.arrays import Floats
+from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError
 from mrtpower.design.scenario import Scenario
 from mrtpower.kernel.entry import Population, draw_trial
@@ -97,22 +98,32 @@ def error_scale(scenario: Scenario, moments: Moments, load: Floats) -> float:
     if from_history >= stated:
         truth = scenario.truth
         raise InputError(
-            f"truth.gamma1 is {truth.gamma1:g} and truth.gamma2 is {truth.gamma2:g}, so recent "
-            f"treatment alone gives the outcome a variance of {from_history:.3g}. That leaves no "
-            f"room for the errors (sigma*) in a total of {stated:.3g}. Bring them closer to 0."
+            "`truth.gamma1` is {gamma1:g} and `truth.gamma2` is {gamma2:g}, so recent treatment "
+            "alone gives the outcome a variance of {from_history:.3g}. That leaves no room for the "
+            "errors (sigma*) in a total of {stated:.3g}. Bring them closer to 0.",
+            code="feedback_too_strong",
+            gamma1=truth.gamma1,
+            gamma2=truth.gamma2,
+            from_history=from_history,
+            stated=stated,
         )
     square, cross = average(sd**2, moments.error_variance), average(load * sd, moments.covariance)
     return float((np.sqrt(cross**2 + square * (stated - from_history)) - cross) / square)
 
 
-def clipping_note(scenario: Scenario, people: int, clipped: float, rows: float) -> str | None:
+def clipping_note(scenario: Scenario, people: int, clipped: float, rows: float) -> Note | None:
     """From the clipped decisions and the usable rows of that many simulated people."""
     if not clipped:
         return None
     share, stated = clipped / people / scenario.availability.size, scenario.availability.mean()
     realised = stated * rows / people / scenario.observed.sum()
-    return (
-        f"Feedback pushed the probability of being available outside [0, 1] at {100 * share:.2g}% "
-        f"of decisions, where it was clipped. Availability averaged {realised:.3f}, against the "
-        f"stated {stated:.3f}."
+    return Note(
+        "Feedback pushed the probability of being available outside [0, 1] at "
+        "{clipped_percent:.2g}% of decisions, where it was clipped. Availability averaged "
+        "{realised:.3f}, against the stated {stated:.3f}.",
+        code="availability_clipped",
+        field="truth.availability",
+        clipped_percent=100 * share,
+        realised=realised,
+        stated=stated,
     )

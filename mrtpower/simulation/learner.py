@@ -6,7 +6,7 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats, Ints
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.design.truth import Learner
 from mrtpower.simulation.drawn import Drawn
 
@@ -53,8 +53,14 @@ def _ask(learner: Learner, histories: list[Any], day: int, drawn: Drawn) -> list
     except Exception as error:
         who = "" if for_everyone else f" for person {len(answers) + 1}"
         raise InputError(
-            f"truth.learner failed{who} on day {day} ({type(error).__name__}: {error}). It is "
-            f"called as learner(history, day), and the history may be empty. {_replay(drawn)}"
+            "`truth.learner` failed{who} on day {day} ({kind}: {cause}). It is called as "
+            "learner(history, day), and the history may be empty. {replay}",
+            code="learner_failed",
+            who=who,
+            day=day,
+            kind=type(error).__name__,
+            cause=error,
+            replay=_replay(drawn),
         ) from error
     return answers
 
@@ -67,8 +73,15 @@ def _within_bounds(answers: list[Any], today: slice, day: int, drawn: Drawn) -> 
         value = answer.item() if isinstance(answer, np.ndarray) and answer.size == 1 else answer
         if not (valid.is_number(value) and low - _ROUNDING <= value <= high + _ROUNDING):
             raise InputError(
-                f"truth.learner returned {shown(value)} for person {person} on day {day}. Return "
-                f"one number within the design's bounds, {low:g} to {high:g}. {_replay(drawn)}"
+                "`truth.learner` returned {value!v} for person {person} on day {day}. Return one "
+                "number within the design's bounds, {low:g} to {high:g}. {replay}",
+                code="learner_out_of_bounds",
+                value=value,
+                person=person,
+                day=day,
+                low=low,
+                high=high,
+                replay=_replay(drawn),
             )
         answers[person - 1] = value
     return np.clip(np.array(answers, dtype=np.float64), low, high)

@@ -11,15 +11,16 @@ import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, warn
+from mrtpower.checks.notes import Note, with_notes
+from mrtpower.checks.problems import InputError, warn_of_each
 from mrtpower.checks.progress import progress
+from mrtpower.checks.quoting import percent
 from mrtpower.checks.seeds import check_seed
 from mrtpower.design.plan import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, learner_notes, percent, stored, with_notes
+from mrtpower.design.wording import assumptions, stored
 from mrtpower.estimation.planned_terms import term_names
-from mrtpower.estimation.sandwich import t_quantile
 from mrtpower.kernel.layout import FAILURES
 from mrtpower.simulation.backend import Backend, check_backend, results_of
 from mrtpower.simulation.feedback import clipping_note
@@ -35,8 +36,10 @@ from mrtpower.simulation.users_code import (
     check_can_travel,
     users_code,
 )
+from mrtpower.sizing.hypothesis_test import t_quantile
 from mrtpower.sizing.noncentrality import limit_of_estimate
-from mrtpower.sizing.size import check_people
+from mrtpower.sizing.notes import trial_notes
+from mrtpower.sizing.targets import check_people
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +80,7 @@ class SimulatedPower:
     seed: int
     design: Design
     truth: Truth | Generator | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @cached_property
     def coefficients(self) -> "pd.DataFrame":
@@ -97,7 +100,7 @@ class SimulatedPower:
         scalars = "power power_se type1 type1_se failed n replicates seed"
         return stored(
             self.design,
-            None if callable(self.truth) else self.truth,
+            self.truth,
             **{name: getattr(self, name) for name in scalars.split()},
             failures=[failure._asdict() for failure in self.failures],
             coefficients=self.coefficients.reset_index().to_dict("records"),
@@ -110,7 +113,7 @@ class SimulatedPower:
             f"(standard error {100 * self.power_se:.2g} points) and type I error is "
             f"{percent(self.type1)} ({100 * self.type1_se:.2g} points), "
             f"from {self.replicates:,} trials with seed {self.seed}.",
-            assumptions(self.design, None if callable(self.truth) else self.truth),
+            assumptions(self.design, self.truth),
             self.coefficients.rename_axis(None).to_string(float_format="{:.3g}".format),
         ]
         return with_notes(lines, self.notes)
@@ -229,6 +232,8 @@ class Simulation:
         also: Callable[[Replicates], None] | None = None,
         backend: Backend | None = None,
     ) -> None:
+        if replicates <= self.replicates:
+            return
         with progress(f"Simulating {self.n:,} people", replicates - self.replicates) as advance:
             for done in self._results(replicates, backend):
                 self._sums.add(done, self._true, self.design.alpha)
@@ -236,7 +241,11 @@ class Simulation:
                     also(done)
                 advance(done.statistic.size)
         if self.replicates < replicates:
-            raise InputError("backend lost a task. Yield each result exactly once.")
+            raise InputError(
+                "backend lost a task. Yield each result exactly once.",
+                code="backend_lost_task",
+                field="truth",
+            )
 
     def result(self) -> SimulatedPower:
         sums, design = self._sums, self.design
@@ -271,24 +280,37 @@ class Simulation:
             notes=tuple(note for note in notes if note),
         )
 
-    def _level_note(self) -> str | None:
+    def _level_note(self) -> Note | None:
         if not exceeds_level(self.type1, self.replicates, self.design.alpha):
             return None
-        return (
-            f"With {self.n:,} people the type I error is too high: {percent(self.type1)}, at level "
-            f"{self.design.alpha:g}. The test is not valid there, and part of its power is false "
-            "positives. calibrate looks for a size at which it holds its level."
+        return Note(
+            "With {n:,} people the type I error is too high: {type1!p}, at level {alpha:g}. "
+            "The test is not valid there, and part of its power is false positives. "
+            "`calibrate()` looks for a size at which it holds its level.",
+            code="level_exceeded",
+            field="n",
+            n=self.n,
+            type1=self.type1,
+            alpha=self.design.alpha,
         )
 
-    def _failure_note(self) -> str | None:
+    def _failure_note(self) -> Note | None:
         if not self._sums.failed:
             return None
         first = self._sums.failures[0]
-        return (
-            f"A fit failed in {self._sums.failed:,} of {self.replicates:,} replicates, and counts "
-            f"as not rejecting. In the first, {first.reason}: replay it by simulating one trial "
-            f"with n={self.n}, seed={self.seed}, replicate={first.replicate}"
-            f"{', null=True' if first.null else ''}."
+        return Note(
+            "A fit failed in {failed:,} of {replicates:,} replicates, and counts as not "
+            "rejecting. In the first, {reason}: replay it by simulating one trial with n={n}, "
+            "seed={seed}, replicate={replicate}{null}.",
+            code="failed_fits",
+            field="n",
+            failed=self._sums.failed,
+            replicates=self.replicates,
+            reason=first.reason,
+            n=self.n,
+            seed=self.seed,
+            replicate=first.replicate,
+            null=", null=True" if first.null else "",
         )
 
 
@@ -312,6 +334,5 @@ def simulate_power(
     simulation = Simulation(design, n, truth, check_seed(seed), check_threads(threads))
     simulation.run_to(replicates, backend=check_backend(backend))
     result = simulation.result()
-    for note in result.notes:
-        warn(note)
-    return dataclasses.replace(result, notes=result.notes + learner_notes(design))
+    warn_of_each(result.notes)
+    return dataclasses.replace(result, notes=result.notes + trial_notes(design, truth))

@@ -1,7 +1,5 @@
-"""The people needed for an interval of a given width, by simulation."""
+"""The width of the interval in simulated trials, and the people that a given width needs."""
 
-from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,131 +8,96 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.plan import Design
 from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.scenario import make_scenario
-from mrtpower.design.truth import Truth, without_feedback
-from mrtpower.design.wording import assumptions, learner_notes, percent, stored, with_notes
+from mrtpower.design.truth import OneTruth, known_part
 from mrtpower.estimation.planned_terms import stated_weights
-from mrtpower.estimation.sandwich import t_quantile
 from mrtpower.simulation.power import Simulation
 from mrtpower.simulation.rates import check_replicates, rate_se
 from mrtpower.simulation.replicates import Replicates
-from mrtpower.simulation.search import OneTruth
 from mrtpower.simulation.users_code import users_code
+from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.precision import (
     Goal,
     PrecisionCurve,
     about_average,
     average_row,
-    interval_in_words,
     smallest_size,
 )
 
 _REPLICATES, _GENERATED_REPLICATES = 10_000, 1000
+_FIRST_LOOK = 1000
+_CLEAR = 4.0  # Standard errors from the target, at which a size is settled early
 _MOST_GROWTH = 30
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class CalibratedPrecision:
-    """With `n` people the interval is within the target in the share `assurance` of trials.
+class SimulatedWidths:
+    """The intervals of a design whose hypothesis is "average", against a target half-width."""
 
-    `half_width` is its mean. Both are those of the `binding` truth.
-    """
+    def __init__(self, simulation: Simulation, target: float) -> None:
+        self.simulation, self.target = simulation, target
+        design, weights = simulation.design, stated_weights(simulation.design)
+        by_group = average_row(design).reshape(-1, len(weights))
+        self._on_terms = (by_group @ weights).ravel() / unit_of(design)
+        self._within = self._fitted = 0
+        self._total = 0.0
 
-    n: int
-    half_width: float
-    assurance: float
-    assurance_se: float
-    target_half_width: float
-    target_assurance: float | None
-    binding: str
-    formula_n: int
-    replicates: int
-    seed: int
-    design: Design
-    truth: OneTruth
-    notes: tuple[str, ...]
+    @property
+    def assurance(self) -> float:
+        """The share of trials whose interval is within the target."""
+        return self._within / self.simulation.replicates
 
-    def to_dict(self) -> dict[str, Any]:
-        values: dict[str, Any] = dict(vars(self), notes=list(self.notes))
-        truth = values.pop("truth")
-        return stored(values.pop("design"), None if callable(truth) else truth, **values)
+    @property
+    def half_width(self) -> float:
+        """Its mean over the trials."""
+        return self._total / max(self._fitted, 1)
 
-    def __repr__(self) -> str:
-        goal = Goal(self.target_half_width, self.target_assurance)
-        lines = [
-            f"The trial needs {self.n:,} people for {goal}, by simulation. The standard formula "
-            f"says {self.formula_n:,}.",
-            f"In {self.replicates:,} simulated trials (seed {self.seed}) the "
-            f"{interval_in_words(self.design)} averaged ±{self.half_width:.3g}, and was within "
-            f"±{goal.half_width:g} in {percent(self.assurance)}.",
-            assumptions(self.design, None if callable(self.truth) else self.truth),
-        ]
-        return with_notes(lines, self.notes)
+    def run_to(self, replicates: int) -> None:
+        self.simulation.run_to(replicates, self._add)
+
+    def _add(self, done: Replicates) -> None:
+        fitted = done.status[0] == 0
+        se = np.abs(self._on_terms @ done.estimate[:, fitted]) / np.sqrt(done.statistic[fitted])
+        widths = se * Test(1, done.df[fitted], self.simulation.design.alpha).critical_t
+        self._within += int(np.sum(widths <= self.target))
+        self._fitted += widths.size
+        self._total += float(widths.sum())
 
 
-def calibrate_precision(
-    design: Design,
-    goal: Goal,
-    truths: dict[str, OneTruth],
-    replicates: Any,
-    seed: int,
-    threads: int,
-) -> CalibratedPrecision:
-    """With no assurance, half of the trials must meet the target."""
-    design = about_average(design)
+def width_replicates(truth: OneTruth, replicates: Any) -> int:
     if replicates is None:
-        is_slow = any(map(users_code, truths.values()))
-        replicates = _GENERATED_REPLICATES if is_slow else _REPLICATES
-    settings = check_replicates(replicates, 100), seed, threads
-    answers = [_serve(design, goal, name, truth, *settings) for name, truth in truths.items()]
-    return max(answers, key=lambda answer: answer.n)
+        return _GENERATED_REPLICATES if users_code(truth) else _REPLICATES
+    return check_replicates(replicates, 100)
 
 
-def _serve(
-    design: Design, goal: Goal, name: str, truth: OneTruth, replicates: int, seed: int, threads: int
-) -> CalibratedPrecision:
-    known = without_feedback(truth) if isinstance(truth, Truth) else None
+def people_for_width(
+    design: Design, goal: Goal, truth: OneTruth, replicates: Any, seed: int, threads: int
+) -> SimulatedWidths:
+    """With no assurance, half of the trials must meet the target."""
+    design, known, wanted = about_average(design), known_part(truth), goal.assurance or 0.5
+    replicates = width_replicates(truth, replicates)
     make_scenario(design, known)  # For its warnings
-    weights = stated_weights(design)
-    on_terms = (average_row(design).reshape(-1, len(weights)) @ weights).ravel() / unit_of(design)
+    runs: dict[int, SimulatedWidths] = {}
 
-    @cache
-    def run(n: int) -> tuple[float, float, Simulation]:
-        """The share within the target, and the mean half-width."""
+    def is_met(n: int) -> bool:
         if n > _MOST_GROWTH * start:
             raise InputError(
-                f"half_width is {goal.half_width:g}, which under {name!r} even {_MOST_GROWTH} "
-                f"times the formula's {start:,} people do not reach. Widen it, or check the truth."
+                "`half_width` is {half_width:g}, which even {growth} times the formula's "
+                "{start:,} people do not reach. Widen it, or check the truth.",
+                code="width_out_of_reach",
+                half_width=goal.half_width,
+                growth=_MOST_GROWTH,
+                start=start,
             )
-        sums, simulation = np.zeros(3), Simulation(design, n, truth, seed, threads)
-
-        def add(done: Replicates) -> None:
-            fitted = done.status[0] == 0
-            se = np.abs(on_terms @ done.estimate[:, fitted]) / np.sqrt(done.statistic[fitted])
-            widths = se * t_quantile(done.df[fitted], 1 - design.alpha)
-            sums[:] += np.sum(widths <= goal.half_width), widths.sum(), widths.size
-
-        simulation.run_to(replicates, add)
-        return sums[0] / replicates, sums[1] / max(sums[2], 1), simulation
+        if n not in runs:
+            runs[n] = SimulatedWidths(Simulation(design, n, truth, seed, threads), goal.half_width)
+        run, done = runs[n], 0
+        while done < replicates:
+            run.run_to(done := min(max(2 * done, _FIRST_LOOK), replicates))
+            if abs(run.assurance - wanted) > _CLEAR * rate_se(wanted, done):
+                break
+        return run.assurance >= wanted
 
     with collect_warnings():
         start = PrecisionCurve.of(design, known, small_sample=True).size(goal)
-        n = smallest_size(
-            lambda n: run(n)[0] >= (goal.assurance or 0.5), design, start, start // 50
-        )
-        formula_n = PrecisionCurve.of(design, None, small_sample=False).size(goal)
-    share, mean, simulation = run(n)
-    return CalibratedPrecision(
-        n=n,
-        half_width=float(mean),
-        assurance=float(share),
-        assurance_se=float(rate_se(share, replicates)),
-        target_half_width=goal.half_width,
-        target_assurance=goal.assurance,
-        binding=name,
-        formula_n=formula_n,
-        replicates=replicates,
-        seed=seed,
-        design=design,
-        truth=truth,
-        notes=simulation.result().notes + learner_notes(design),
-    )
+        n = smallest_size(is_met, design, start, start // 50)
+    runs[n].run_to(replicates)
+    return runs[n]

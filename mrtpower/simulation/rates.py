@@ -24,5 +24,5 @@ def rate_se(rate: Any, trials: Any) -> Any:
 
 def check_replicates(replicates: Any, least: int) -> int:
     count = valid.whole("replicates", replicates, least)
-    limits.check_limit("replicates", count, limits.REPLICATES, "Ask for fewer.")
+    limits.check_limit("`replicates`", count, limits.REPLICATES, "Ask for fewer.")
     return count

@@ -57,9 +57,9 @@ def check_trial_size(design: Design, n: int, cells: int = 0) -> int:
     """Refuse a trial too large to simulate; returns the number of values that one needs."""
     schedule = schedule_of(design)
     fix = "A trial this large needs no simulation: use the formula."
-    limits.check_limit("n", n, limits.SIMULATED_PEOPLE, fix)
+    limits.check_limit("`n`", n, limits.SIMULATED_PEOPLE, fix)
     values = n * max(schedule.availability.size, cells, (schedule.fewest_units - 1) ** 2)
-    limits.check_limit("n * decisions", values, limits.SIMULATED_VALUES, fix)
+    limits.check_limit("`n` * decisions", values, limits.SIMULATED_VALUES, fix)
     return values
 
 

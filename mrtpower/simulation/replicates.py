@@ -1,7 +1,7 @@
 """Run a range of replicates through the compiled kernel."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mrtpower.kernel.layout import Tests
 from mrtpower.kernel.symbols import LANES
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import kernel_key
-from mrtpower.sizing.ftest import critical_value
+from mrtpower.sizing.hypothesis_test import planned_test
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Replicates:
 
 def decided(tests: Tests, recipe: Recipe, start: int) -> Replicates:
     """Apply `fit`'s rule to the statistics: Hotelling's T², at each one's degrees of freedom."""
-    (rank, coefficients), q = recipe.terms.contrast.shape, recipe.terms.constant.size
-    spent, alpha = recipe.scenario.schedule.tested_terms, recipe.scenario.design.alpha
-    spare = tests.participants - q
-    dfs, which = np.unique(np.maximum(spare - spent, 1.0), return_inverse=True)
-    critical = critical_value(rank, dfs, alpha) * rank * (dfs + rank - 1) / dfs
+    coefficients, q = recipe.terms.contrast.shape[1], recipe.terms.constant.size
+    design, spare = recipe.scenario.design, tests.participants - q
+    added_controls = q // recipe.scenario.schedule.state_count - design.q
+    test = planned_test(design, tests.participants, added_controls)
+    test = replace(test, df=np.maximum(test.df, 1.0))  # A fit with fewer has failed.
     return Replicates(
         start=start,
         status=tests.status,
-        rejected=tests.statistic > critical[which].reshape(spare.shape),
+        rejected=test.rejects(tests.statistic),
         statistic=tests.statistic[0],
         estimate=tests.estimate[0],
         se=tests.se[0],

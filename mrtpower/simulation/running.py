@@ -20,7 +20,7 @@ def check_threads(threads: Any, field: str = "threads") -> int:
         has_affinity = hasattr(os, "sched_getaffinity")
         return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     count = valid.whole(field, threads, 1)
-    limits.check_limit(field, count, limits.THREADS, "Give the number of cores.")
+    limits.check_limit("`{field}`", count, limits.THREADS, "Give the number of cores.", field=field)
     return count
 
 

@@ -2,21 +2,19 @@
 
 import math
 from statistics import NormalDist
-from typing import Any, TypeAlias
+from typing import Any
 
 from mrtpower.checks import limits
+from mrtpower.checks.notes import Note, Phrase, joined
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
-from mrtpower.design.truth import Truth, without_feedback
-from mrtpower.design.wording import percent
+from mrtpower.design.truth import OneTruth, known_part
 from mrtpower.simulation.power import Simulation
 from mrtpower.simulation.rates import LEVEL_SLACK, check_replicates, exceeds_level, rate_se
-from mrtpower.simulation.users_code import Generator, users_code
-from mrtpower.sizing.ftest import needed_noncentrality
+from mrtpower.simulation.users_code import users_code
+from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.power_curve import PowerCurve
-
-OneTruth: TypeAlias = Truth | Generator | None
 
 # A close call's power gets this standard error, which puts half a point 2.5 errors away.
 _WANTED_SE = 0.002
@@ -30,10 +28,33 @@ _CLEAR = 3.0
 # Sizes closer together than this share differ in power by about the error of a simulation.
 _RESOLUTION = 0.01
 _LEVEL_RESOLUTION = 0.05
+# With these, a type I error that passes for under alpha + 0.9 points is under alpha + 1.2.
+_STRICT_SLACK, _STRICT_REPLICATES = 0.009, 80_000
 _MOST_GROWTH = 30
 # A size this near below another is judged by that one's trials, and this much of the formula's
 # fall in power between them.
 _NEAR, _TRUSTED = 0.05, 2 / 3
+
+
+def most_replicates(design: Design, truth: OneTruth, target: float, replicates: Any) -> int:
+    """The trials that a close call gets."""
+    if replicates is not None:
+        return check_replicates(replicates, 100)
+    return _GENERATED_REPLICATES if users_code(truth) else _enough_replicates(design, target)
+
+
+def reaches(run: Simulation, target: float, most: int) -> bool:
+    """Simulate until the power is clearly one side of the target, or the replicates are spent."""
+    run.run_to(min(_FIRST_LOOK, most))
+    while run.replicates < most and abs(run.power - target) <= _sway(target, run.replicates, most):
+        run.run_to(min(run.replicates + min(run.replicates // 2, most // 10), most))
+    return run.power >= target
+
+
+def _sway(target: float, replicates: int, most: int) -> float:
+    """The farthest that all the replicates that are left could plausibly move the power."""
+    left = math.sqrt(max(1 - replicates / most, 0))
+    return float(_CLEAR * rate_se(target, replicates) * left)
 
 
 class Search:
@@ -54,15 +75,11 @@ class Search:
         self.design, self.truth, self.target = design, truth, target
         self.seed, self.threads, self.unit = seed, threads, schedule_of(design).cluster_size
         # The most replicates for any N, and the fewest behind the answer.
-        if replicates is None:
-            self.most = (
-                _GENERATED_REPLICATES if users_code(truth) else _enough_replicates(design, target)
-            )
-            self.for_answer = self.most // 2
-        else:
-            self.most = self.for_answer = check_replicates(replicates, 100)
+        self.most = most_replicates(design, truth, target, replicates)
+        self.for_answer = self.most // 2 if replicates is None else self.most
+        self.has_own_replicates = replicates is not None or users_code(truth) is not None
         self.runs: dict[int, Simulation] = {}
-        known = without_feedback(truth) if isinstance(truth, Truth) else None
+        known = known_part(truth)
         make_scenario(design, known)  # For its warnings; the closed form's do not concern us.
         with collect_warnings():
             curve = PowerCurve.of(design, known, small_sample=True)
@@ -81,24 +98,16 @@ class Search:
 
     def passes(self, n: int, fewest: int = _FIRST_LOOK) -> bool:
         """Simulate until the answer is clear or the replicates are spent."""
-        run = self.run(n, fewest)
-        while run.replicates < self.most:
-            if abs(run.power - self.target) > self._sway(run.replicates):
-                break
-            run = self.run(n, run.replicates + min(run.replicates // 2, self.most // 10))
-        return run.power >= self.target
-
-    def _sway(self, replicates: int) -> float:
-        """The farthest that all the replicates that are left could plausibly move the power."""
-        left = math.sqrt(1 - replicates / self.most)
-        return float(_CLEAR * rate_se(self.target, replicates) * left)
+        return reaches(self.run(n, fewest), self.target, self.most)
 
     def _is_short_by_a_neighbour(self, n: int) -> bool:
         for above, run in self.runs.items():
             if n < above <= max(n + 1, (1 + _NEAR) * n):
                 curve = PowerCurve(self.design, self._noncentrality(above) / self.unit)
                 fall = float(curve.at(above * self.unit) - curve.at(n * self.unit))
-                if self.target - (run.power - _TRUSTED * fall) > self._sway(run.replicates):
+                if self.target - (run.power - _TRUSTED * fall) > _sway(
+                    self.target, run.replicates, self.most
+                ):
                     return True
         return False
 
@@ -131,28 +140,37 @@ class Search:
             fails, holds = (fails, middle) if self._holds_level(middle) else (middle, holds)
         return holds
 
-    def _why_invalid(self, first: int, last: int) -> str:
+    def _why_invalid(self, first: int, last: int) -> Note:
         start, end = self.runs[first].type1, self.runs[last].type1
         cause = (
-            "It falls only slowly with more people, since too few of them have treated decisions "
-            "or events. Lengthen the trial, bring prob nearer to 0.5, or use fewer terms."
+            Phrase(
+                "It falls only slowly with more people, since too few of them have treated "
+                "decisions or events. Lengthen the trial, bring `prob` nearer to 0.5, or use fewer "
+                "terms."
+            )
             if end < 0.7 * start
-            else "More people do not cure it, so the analysis is biased under this truth: an "
-            "effect or a dependence that its terms miss remains when the tested effect is removed. "
-            "Raise effect_terms or control_terms, or check the truth."
+            else Phrase(
+                "More people do not cure it, so the analysis is biased under this truth: an effect "
+                "or a dependence that its terms miss remains when the tested effect is removed. "
+                "Raise `effect_terms` or `control_terms`, or check the truth."
+            )
         )
-        return (
-            f"No number of people in reach gives a test that holds its level. With alpha "
-            f"{self.design.alpha:g} the type I error is {percent(start)} with "
-            f"{self.runs[first].n:,} people, who have the power, and still {percent(end)} with "
-            f"{self.runs[last].n:,}. {cause}"
+        return Note(
+            "No number of people in reach gives a test that holds its level. With `alpha` "
+            "{alpha:g} the type I error is {start!p} with {n:,} people, who have the power, "
+            "and still {end!p} with {largest:,}. {cause}",
+            code="level_out_of_reach",
+            alpha=self.design.alpha,
+            start=start,
+            n=self.runs[first].n,
+            end=end,
+            largest=self.runs[last].n,
+            cause=cause,
         )
 
     def _noncentrality(self, n: int) -> float:
         """That of each unit, with which the formula would give the simulated power."""
-        schedule, alpha, run = schedule_of(self.design), self.design.alpha, self.runs[n]
-        power = min(max(run.power, 1.2 * alpha), 1 - 0.5 / run.replicates)
-        return needed_noncentrality(len(schedule.contrast), n - schedule.spent, alpha, power) / n
+        return noncentrality_behind(self.runs[n]) / n
 
     def predicted(self) -> int:
         """The formula's curve, moved to pass through the simulated powers near the target."""
@@ -191,19 +209,46 @@ class Search:
             largest = max(self.runs)
             found = self.runs[largest].result()
             raise InputError(
-                f"power is {self.target:g}, but under {self.truth} even {found.n:,} people reach "
-                f"only {percent(found.power)}. {' '.join(found.notes) or 'Check its effect.'}"
+                "`power` is {target:g}, but under {truth} even {n:,} people reach only {power!p}. "
+                "{choices}",
+                code="power_out_of_reach",
+                target=self.target,
+                truth=self.truth,
+                n=found.n,
+                power=found.power,
+                choices=joined(" ", found.notes) or "Check its effect.",
             )
 
 
-def serve_all(searches: dict[str, Search], fewest: int) -> tuple[int, str, tuple[str, ...]]:
+class StrictSearch(Search):
+    """One that must see the test hold its level, where `Search` must only not see it fail."""
+
+    def exceeds_level(self, n: int) -> bool:
+        if self.has_own_replicates:  # They may be too few to show that.
+            return super().exceeds_level(n)
+        run, allowed = self.run(n, _FIRST_LOOK), min(self.design.alpha + _STRICT_SLACK, 1)
+        while run.replicates < _STRICT_REPLICATES:
+            if abs(run.type1 - allowed) > _CLEAR * rate_se(allowed, run.replicates):
+                break
+            run.run_to(min(2 * run.replicates, _STRICT_REPLICATES))
+        return run.type1 > allowed
+
+
+def noncentrality_behind(run: Simulation) -> float:
+    """That with which the standard formula would give the simulated power."""
+    design = run.design
+    power = min(max(run.power, 1.2 * design.alpha), 1 - 0.5 / run.replicates)
+    return planned_test(design, run.n // (design.cluster_size or 1)).needed_noncentrality(power)
+
+
+def serve_all(searches: dict[str, Search], fewest: int) -> tuple[int, str, tuple[Note, ...]]:
     """N, the truth that binds, and a note if the level and not the power set N.
 
     It starts with the truth that looks hardest; the others then need only a check.
     """
     binding = max(searches, key=lambda name: searches[name].start)
     n = searches[binding].smallest_from(fewest)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     while True:
         if short := [name for name, search in searches.items() if not search.passes(n)]:
             binding = min(short, key=lambda name: searches[name].runs[n].power)
@@ -212,8 +257,14 @@ def serve_all(searches: dict[str, Search], fewest: int) -> tuple[int, str, tuple
             binding = max(invalid, key=lambda name: searches[name].runs[n].type1)
             search = searches[binding]
             notes = notes or (
-                f"{search.runs[n].n:,} people reach the power, but their type I error is too high: "
-                f"{percent(search.runs[n].type1)}. N is raised until the test holds its level.",
+                Note(
+                    "{n:,} people reach the power, but their type I error is too high: {type1!p}. "
+                    "N is raised until the test holds its level.",
+                    code="level_sets_n",
+                    field="n",
+                    n=search.runs[n].n,
+                    type1=search.runs[n].type1,
+                ),
             )
             n = search.smallest_valid_above(n)
             search.run(n, search.for_answer)

@@ -20,7 +20,7 @@ from mrtpower.simulation.feedback import clipping_note
 from mrtpower.simulation.learner import learn
 from mrtpower.simulation.recipe import Recipe, check_trial_size, make_recipe
 from mrtpower.simulation.users_code import Generator
-from mrtpower.sizing.size import check_whole_clusters
+from mrtpower.sizing.targets import check_whole_clusters
 
 
 def simulate_trial(
@@ -41,7 +41,7 @@ def simulate_trial(
     """
     n, seed, null = valid.whole("n", n, 1), check_seed(seed), valid.switch("null", null)
     replicate = valid.whole("replicate", replicate, 0)
-    limits.check_limit("replicate", replicate, limits.REPLICATES, "Give a smaller number.")
+    limits.check_limit("`replicate`", replicate, limits.REPLICATES, "Give a smaller number.")
     check_whole_clusters(design, n)
     if callable(truth):
         check_trial_size(design, n)

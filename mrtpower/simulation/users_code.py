@@ -51,13 +51,15 @@ def _agree(last: "Replicates", again: "Replicates") -> bool:
 def check_can_travel(code: Any, run: Run) -> None:
     if hasattr(code, "can_fork") or _pickled(code) is None:
         raise InputError(
-            "truth holds a function that cannot be sent to a backend: it is R's, or holds an open "
-            "file or the like. Leave out backend, to use this machine."
+            "`truth` holds a function that cannot be sent to a backend: it is R's, or holds an "
+            "open file or the like. Leave out `backend`, to use this machine.",
+            code="function_cannot_travel",
         )
     if not _agree(run((0, 1)), run((0, 1))):
         raise InputError(
-            "truth holds a function that gives two trials for one seed, so a backend's workers "
-            "might repeat each other's. Draw only from the rng that it is given."
+            "`truth` holds a function that gives two trials for one seed, so a backend's workers "
+            "might repeat each other's. Draw only from the rng that it is given.",
+            code="function_ignores_seed",
         )
 
 

@@ -3,9 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
+from mrtpower.sizing.distributions import noncentral_f_tail
+from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.leverage import leverage
 from mrtpower.sizing.skewness import skewness
 
@@ -38,6 +41,21 @@ class Correction(NamedTuple):
         """The same numbers for a cluster of independent people."""
         powers = 1, 1, 0.5, 0.5, 0.5, 1
         return Correction(*(value / size**k for value, k in zip(self, powers, strict=True)))
+
+    def power(self, test: Test, noncentrality: Any, n: Any) -> Floats:
+        """The test's power with n units: P(F(r, n - r; noncentrality / (1 + gamma / n)) > c).
+
+        c is the critical T² on the scale of Hotelling's exact law for n units, raised because the
+        corrected sandwich is too large by n / (n - 1) and more so where people's designs differ.
+        """
+        rank, inflation = test.rank, 1 + (1 + self.gamma - self.gamma_l) / (n - 1)
+        critical = test.critical_t_squared * (n - rank) / (rank * (n - 1)) * inflation
+        noncentrality = noncentrality / (1 + self.gamma / n)
+        power = noncentral_f_tail(noncentrality, rank, n - rank, critical)
+        if not np.any(self.scarcity):
+            return power
+        z = special.ndtri(power)
+        return np.asarray(special.ndtr(z + self.on_probit(z, np.sqrt(noncentrality), n)))
 
     def on_probit(self, z: Floats, root: Floats, n: Floats) -> Floats:
         """Edgeworth's change to z, the normal quantile of power, at a noncentrality of root²."""

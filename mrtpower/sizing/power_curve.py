@@ -11,8 +11,9 @@ from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.sizing.correction import Correction, correction_of
-from mrtpower.sizing.ftest import corrected_power, f_power, smallest_n
+from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.noncentrality import noncentrality
+from mrtpower.sizing.smallest_n import smallest_n
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,37 @@ class PowerCurve:
         return PowerCurve(self.design, self.per_person)
 
     def at(self, n: Floats | float, added_controls: int = 0) -> Floats:
-        schedule = schedule_of(self.design)
-        units = n / schedule.cluster_size
-        df = units - schedule.spent - added_controls * schedule.state_count
-        test = n * self.per_person, len(schedule.contrast), df, self.design.alpha
-        return corrected_power(*test, units, self.correction) if self.correction else f_power(*test)
+        units = n / (self.design.cluster_size or 1)
+        test = planned_test(self.design, units, added_controls)
+        if self.correction is None:
+            return test.power(n * self.per_person)
+        return self.correction.power(test, n * self.per_person, units)
+
+    def scaled(self, factor: float) -> "PowerCurve":
+        return PowerCurve(self.design, factor * self.per_person, self.correction)
+
+    @property
+    def has_effect(self) -> bool:
+        return bool(self.per_person >= 1e-200)
 
     def check_has_effect(self) -> None:
-        if self.per_person < 1e-200:
+        if not self.has_effect:
             what = "contrast between the effects" if self.design.contrast else "effect"
             raise InputError(
-                f"The {what} is zero (in the terms that the test uses), so no number of "
-                f"people can detect it: the ceiling on power is alpha, {self.design.alpha:g}. Give "
-                "the smallest effect worth detecting."
+                "The {what} is zero (in the terms that the test uses), so no number of people can "
+                "detect it: the ceiling on power is `alpha`, {alpha:g}. Give the smallest effect "
+                "worth detecting.",
+                code="zero_effect",
+                field="effect",
+                what=what,
+                alpha=self.design.alpha,
             )
 
     def size(self, target: float) -> tuple[int, float]:
         """The fewest people who reach the target, and their power."""
         self.check_has_effect()
         schedule = schedule_of(self.design)
-        test = len(schedule.contrast), schedule.spent, schedule.fewest_units, self.design.alpha
-        size = schedule.cluster_size
-        units, reached = smallest_n(size * self.per_person, *test, target, self.correction)
+        size, fewest = schedule.cluster_size, schedule.fewest_units
+        test = planned_test(self.design, fewest)
+        units, reached = smallest_n(size * self.per_person, fewest, test, target, self.correction)
         return int(units) * size, float(reached)

@@ -130,8 +130,12 @@ def _recipe(content: str) -> Recipe:
 def _run_block(block: Block) -> Finished:
     if block.cell.stream != stream_id():
         raise InputError(
-            f"A worker draws the random stream {stream_id()}, not {block.cell.stream}. "
-            "Install the client's version of mrtpower on every worker."
+            "A worker draws the random stream {stream_id}, not {stream}. Install the client's "
+            "version of mrtpower on every worker.",
+            code="other_stream",
+            field="over",
+            stream_id=stream_id(),
+            stream=block.cell.stream,
         )
     if block.calibrates:
         n, rate, note = calibrated(block.cell.content, block.cell.seed)

@@ -10,10 +10,11 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.progress import watched_by
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.truth import Truth
-from mrtpower.simulation.precision import calibrate_precision
+from mrtpower.design.wording import learner_notes
+from mrtpower.simulation.precision import people_for_width
 from mrtpower.simulation.search import Search, serve_all
 from mrtpower.sizing.precision import Goal
-from mrtpower.sizing.size import check_target
+from mrtpower.sizing.targets import check_target
 
 
 def target_of(design: Design, target: Any) -> dict[str, Any]:
@@ -30,8 +31,9 @@ def calibrated(content: str, seed: int) -> tuple[float, float, str]:
         with collect_warnings(), watched_by(lambda what, share: None):
             design, truth = Design(**plan), Truth(**assumed)
             if "power" not in target:
-                found = calibrate_precision(design, Goal(**target), {"truth": truth}, None, seed, 1)
-                return found.n, found.assurance, " ".join(found.notes)
+                widths = people_for_width(design, Goal(**target), truth, None, seed, 1)
+                notes = widths.simulation.result().notes + learner_notes(design)
+                return widths.simulation.n, widths.assurance, " ".join(notes)
             search = Search(design, truth, target["power"], None, seed, 1)
             units, _, raised = serve_all({"truth": search}, schedule_of(design).fewest_units)
             result = search.runs[units].result()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from mrtpower._version import __version__
 from mrtpower.checks import valid
@@ -46,6 +47,7 @@ LONG_NAMES = {
     "calibration_seed": "Seed that replays the calibration",
     "calibration_note": "Why calibration failed, or its notes",
     "reason": "Why the cell is impossible",
+    "notes": "What the cell's figures should be read with",
     "statistic": "Test statistic (T squared)",
     "estimate": "Estimated effect coefficient",
     "replicate": "Replicate",
@@ -67,12 +69,14 @@ def check_dimensions(grid: Grid) -> None:
     for axis in grid.axes:
         name = axis.dimension
         if (
-            (name in LONG_NAMES and name not in ("n", "stream"))
+            (name in LONG_NAMES and name not in ("n", "stream", "notes"))
             or name in fields
             or not name[:1].isalpha()
         ):
             raise InputError(
-                f"over has an axis named {name!r}, which is taken or unfit. Rename it."
+                "`over` has an axis named {name!r}, which is taken or unfit. Rename it.",
+                code="axis_name_taken",
+                name=name,
             )
 
 
@@ -131,7 +135,9 @@ def to_dataset(surface: Surface, tally: "Tally | None") -> xr.Dataset:
     for name, count in zip(("power", "type1"), counts, strict=False):
         flat[name] = np.divide(count, trials, out=count)  # In place, to spare a large grid's memory
         flat[f"{name}_se"] = rate_se(count, trials)
-    flat |= {"failed": counts[2], "reason": surface.reason}
+    flat |= {"failed": counts[2], "reason": _as_text(surface.reason)}
+    if surface.notes.texts is not None:
+        flat["notes"] = surface.notes.texts
     if tally and tally.replicates:
         flat |= {"cell_seed": tally.cell_seed, "stream": tally.stream}
     if found := tally and tally.calibrations:
@@ -156,12 +162,21 @@ def to_dataset(surface: Surface, tally: "Tally | None") -> xr.Dataset:
         del variables["n"]
     if "stream" in dimensions and "stream" in variables:  # The first release allowed that name.
         variables["random_stream"] = variables.pop("stream")
+    if "notes" in dimensions and "notes" in variables:
+        variables["cell_notes"] = variables.pop("notes")
     dataset = xr.Dataset(variables, coordinates, _provenance(grid, tally))
     if surface.small_sample:
         dataset.attrs["small_sample"] = 1
     for key in dataset.variables:
         dataset[key].attrs.setdefault("long_name", LONG_NAMES.get(str(key), ""))
     return dataset
+
+
+def _as_text(notes: NDArray[Any]) -> NDArray[Any]:
+    """In place. netCDF takes only plain text."""
+    for index in np.flatnonzero(notes):
+        notes[index] = str(notes[index])
+    return notes
 
 
 def _provenance(grid: Grid, tally: "Tally | None") -> dict[str, Any]:
@@ -194,7 +209,11 @@ def sweep_settings(dataset: xr.Dataset) -> dict[str, Any]:
 def cells_of(dataset: xr.Dataset) -> Iterator[tuple[dict[str, Any], tuple[Any, ...]]]:
     """Each possible cell's values, with what `Grid.cell` gives for it. A selection works too."""
     if "over" not in dataset.attrs:
-        raise InputError("The Dataset has lost its attributes. Give it as sweep returned it.")
+        raise InputError(
+            "The Dataset has lost its attributes. Give it as sweep returned it.",
+            code="attributes_lost",
+            field="over",
+        )
     about = sweep_settings(dataset)
     settings = {"truth": about["truth"], "n": about["n"], "power": float(about["target_power"])}
     settings |= {key: about[key] for key in _WIDTHS if key in about}

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mrtpower.checks import limits, valid
-from mrtpower.checks.problems import InputError, shown
-from mrtpower.design.changes import Spec, changed, dotted_names, path_of
-from mrtpower.design.curves import CURVE_KEYS, SHAPE_KEYS, Shape, plain
+from mrtpower.checks.problems import InputError
+from mrtpower.design.changes import Spec, changed, dotted_names, is_part_of_a_curve, path_of
+from mrtpower.design.curves import SHAPE_KEYS, Shape, plain
 from mrtpower.design.plan import Design
 from mrtpower.design.truth import Truth, refuse_own_learner
 from mrtpower.files.output import json_text
@@ -58,9 +58,17 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain_value(item) for item in value]
     if not (value is None or isinstance(value, Shape | str | float | int)):
-        raise InputError(f"over holds {shown(value)}. Give numbers, text, curves or Truths.")
+        raise InputError(
+            "`over` holds {value!v}. Give numbers, text, curves or Truths.",
+            code="bad_axis_value",
+            value=value,
+        )
     if isinstance(value, int) and abs(value) > valid.LARGEST:
-        raise InputError(f"over holds {shown(value)}. Give numbers of ordinary size.")
+        raise InputError(
+            "`over` holds {value!v}. Give numbers of ordinary size.",
+            code="bad_axis_value",
+            value=value,
+        )
     return plain(value)
 
 
@@ -69,7 +77,9 @@ class Grid:
         """`base` holds the design's keys, with "truth", "n" and "power"."""
         if not isinstance(over, Mapping):
             raise InputError(
-                f"over is {shown(over)}. Give axes, as in {{'effect.mean': [0.1, 0.2]}}."
+                "`over` is {over!v}. Give axes, as in {{'effect.mean': [0.1, 0.2]}}.",
+                code="not_axes",
+                over=over,
             )
         limits.check_limit("The number of axes", len(over), limits.GRID_AXES, "Use fewer.")
         sizes = [_length(name, values) for name, values in over.items()]
@@ -85,17 +95,25 @@ class Grid:
         }
         self.paths = [path for axis in self.axes for path in axis.paths]
         for names in (map(".".join, self.paths), (axis.dimension for axis in self.axes)):
-            _check_distinct(list(names), "over varies {} twice. Keep one of its axes.")
+            _check_distinct(list(names), "`over` varies {value!v} twice. Keep one of its axes.")
         for path in self.paths:
             self._check_applies(path)
         if ("power",) in self.paths and (base["n"] is not None or ("n",) in self.paths):
-            raise InputError("over varies the target power, but n is given. Leave out one of them.")
+            raise InputError(
+                "`over` varies the target power, but `n` is given. Leave out one of them.",
+                code="two_targets",
+            )
 
         self.has_width = base.get("half_width") is not None or ("half_width",) in self.paths
         if ("power",) in self.paths and self.has_width:
-            raise InputError("over varies the target power, but half_width sets N. Leave one out.")
+            raise InputError(
+                "`over` varies the target power, but `half_width` sets N. Leave one out.",
+                code="two_targets",
+            )
         if ("assurance",) in self.paths and not self.has_width:
-            raise InputError("over varies assurance, but half_width is missing. Give it too.")
+            raise InputError(
+                "`over` varies assurance, but `half_width` is missing. Give it too.", code="missing"
+            )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -122,7 +140,7 @@ class Grid:
             labels = items
         else:
             labels = [_label(item, position) for position, item in enumerate(items)]
-        _check_distinct(labels, f"The axis {shown(name)} holds {{}} twice. Keep one.")
+        _check_distinct(labels, "The axis {axis!v} holds {value!v} twice. Keep one.", axis=name)
         if dimension == "n" and labels is not items:
             dimension = "n_choice"  # The variable `n` keeps the numbers.
         return Axis(dimension, labels, changes)
@@ -160,7 +178,7 @@ class Grid:
     def _check_applies(self, path: Path) -> None:
         """Refuse a part that the curve does not have, unless an axis changes the curve's shape."""
         curve, key = path[:-1], path[-1]
-        if key in ("mean", "shape") or key not in CURVE_KEYS or curve == ("truth",):
+        if key in ("mean", "shape") or not is_part_of_a_curve(self.base, path):
             return
         if any(other in (curve[: len(other)], (*curve, "shape")) for other in self.paths):
             return
@@ -169,8 +187,11 @@ class Grid:
             probe = probe[step]
         if key not in SHAPE_KEYS[probe.get("shape", "constant")]:
             raise InputError(
-                f"over varies {'.'.join(path)}, but {'.'.join(curve)} has no {key}. "
-                "Give it a shape that has one."
+                "`over` varies {name}, but {curve} has no {key}. Give it a shape that has one.",
+                code="no_such_part",
+                name=".".join(path),
+                curve=".".join(curve),
+                key=key,
             )
 
     def changes(self) -> Iterator[Changes]:
@@ -186,7 +207,9 @@ class Grid:
         if self.has_width:
             target = Goal.of(half_width, assurance)
         if not isinstance(truth, Mapping | None):
-            raise InputError(f"truth is {shown(truth)}. Give a Truth.")
+            raise InputError(
+                "`truth` is {truth!v}. Give a `Truth()`.", code="not_a_truth", truth=truth
+            )
         return Design(**spec), Truth(**truth) if truth else None, n, target
 
 
@@ -194,7 +217,11 @@ def _length(name: Any, values: Any) -> int:
     is_list = (isinstance(values, Mapping) and "shape" not in values) or valid.is_sequence(values)
     if not isinstance(name, str | tuple) or not is_list or valid.length(values) == 0:
         raise InputError(
-            f"The axis {shown(name)} is {shown(values)}. Give a list of values, or values by name."
+            "The axis {name!v} is {values!v}. Give a list of values, or values by name.",
+            code="bad_axis",
+            field="over",
+            name=name,
+            values=values,
         )
     return valid.length(values)
 
@@ -204,7 +231,12 @@ def _together(name: Any, paths: list[Path], item: Any) -> Changes:
         return {paths[0]: item}
     if not isinstance(item, list) or len(item) != len(paths):
         raise InputError(
-            f"The axis {shown(name)} holds {shown(item)}. Give {len(paths)} values, one a field."
+            "The axis {name!v} holds {item!v}. Give {count} values, one a field.",
+            code="axis_value_length",
+            field="over",
+            name=name,
+            item=item,
+            count=len(paths),
         )
     return dict(zip(paths, item, strict=True))
 
@@ -214,9 +246,9 @@ def _label(item: Any, position: int) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:_LONGEST_LABEL]}... ({position + 1})"
 
 
-def _check_distinct(values: Sequence[Any], message: str) -> None:
+def _check_distinct(values: Sequence[Any], template: str, **about: Any) -> None:
     seen = set()
     for value in values:
         if value in seen:
-            raise InputError(shown(value).join(message.rsplit("{}", 1)))
+            raise InputError(template, code="given_twice", field="over", value=value, **about)
         seen.add(value)

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.checks.seeds import fresh_seed
 from mrtpower.files.output import replacing
 from mrtpower.simulation.streams import EARLIER_STREAMS
@@ -31,20 +31,31 @@ class Store:
     def __init__(self, folder: Any, seed: int | None) -> None:
         """`self.seed` is that of the store's first sweep, for sweeps that give none."""
         if not isinstance(folder, str | os.PathLike):
-            raise InputError(f"store is {shown(folder)}. Give the path of a folder.")
+            raise InputError(
+                "`store` is {folder!v}. Give the path of a folder.",
+                code="not_a_path",
+                folder=folder,
+            )
         self.folder = Path(folder).expanduser()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             about = self._about() or self._create(fresh_seed() if seed is None else seed)
         except OSError as error:
             raise InputError(
-                f"store is {str(folder)!r}, which cannot be used ({error.strerror}). "
-                "Give a folder that can be written to."
+                "`store` is {folder!r}, which cannot be used ({strerror}). Give a folder that can "
+                "be written to.",
+                code="not_writable",
+                folder=str(folder),
+                strerror=error.strerror,
             ) from None
         if about["format_version"] != STORE_FORMAT:
             raise InputError(
-                f"store {str(folder)!r} has format_version {shown(about['format_version'])}, but "
-                f"this release reads {STORE_FORMAT}. Upgrade mrtpower, or use another folder."
+                "store {folder!r} has `format_version` {format_version!v}, but this release reads "
+                "{known}. Upgrade mrtpower, or use another folder.",
+                code="newer_format",
+                folder=str(folder),
+                format_version=about["format_version"],
+                known=STORE_FORMAT,
             )
         self.seed = about.get("seed")
 

@@ -1,32 +1,42 @@
 """The formula's answer for every cell of a grid, as flat arrays."""
 
 import itertools
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Bools, Floats
+from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.cells import Cells
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth, has_feedback
+from mrtpower.design.wording import learner_notes
 from mrtpower.sizing.correction import Correction
-from mrtpower.sizing.ftest import corrected_power, f_power, smallest_n
+from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.leverage import remembered_leverage
 from mrtpower.sizing.noncentrality import noncentrality
+from mrtpower.sizing.notes import notes_on
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import Goal, PrecisionCurve
-from mrtpower.sizing.size import check_people, check_target
 from mrtpower.sizing.skewness import skewness
+from mrtpower.sizing.smallest_n import smallest_n
+from mrtpower.sizing.targets import check_people, check_target
+from mrtpower.sweeps.cell_notes import CellNotes
 from mrtpower.sweeps.grid import Changes, Grid
 
 _CELLS_AT_ONCE = 512
 _TERMS = len(Correction._fields)
 _NO_CORRECTION = (0.0,) * _TERMS
+
+
+# A cell's place, design, truth and goal; its noncentrality and correction; and its warnings.
+_Asked: TypeAlias = tuple[int, Design, Truth | None, Goal | None, tuple[float, ...], list[Note]]
 
 
 class Surface:
@@ -42,18 +52,34 @@ class Surface:
         # How many cells gave a warning, and the first of them.
         self.warned, self.first_warning = 0, ""
         self.decisions = 0.0  # In one trial of every cell
+        self.notes = CellNotes(grid.size)
+        self._batch: list[_Asked] = []
 
         cells = enumerate(grid.changes())
         while batch := list(itertools.islice(cells, _CELLS_AT_ONCE)):
             self._solve(np.array([row for cell in batch if (row := self._terms(*cell))], float))
+            self._gather_notes()
+
+    def _gather_notes(self) -> None:
+        for index, design, truth, goal, (per_person, *terms), warnings in self._batch:
+            if math.isnan(per_person):  # There is no closed form to qualify.
+                notes = distinct([*warnings, *learner_notes(design)])
+            else:
+                correction = Correction(*terms)
+                if design.cluster_size:
+                    correction = correction.for_clusters(design.cluster_size)
+                curve = PowerCurve(design, per_person, correction)
+                notes = notes_on(curve, truth, int(self.n[index]), warnings, goal)
+            self.notes.add(index, notes)
+        self._batch.clear()
 
     def _terms(self, index: int, changes: Changes) -> tuple[float, ...] | None:
         try:
             with collect_warnings() as warnings:
                 design, truth, n, target = self.grid.cell(changes)
                 schedule = schedule_of(design)
-                if isinstance(target, Goal):
-                    n = self._for_width(index, design, truth, n, target)
+                if goal := target if isinstance(target, Goal) else None:
+                    n = self._for_width(index, design, truth, n, goal)
                 cells, contrast = planned_cells(schedule), schedule.contrast
                 planned = noncentrality(cells, contrast)
                 for_size = _correction(cells, contrast) if self.small_sample else _NO_CORRECTION
@@ -68,10 +94,11 @@ class Surface:
             else:
                 n, target = check_people(design, n), np.nan
         except InputError as error:
-            self.reason[index] = str(error)
+            self.reason[index] = error.note
             return None
         if warnings:
             self.warned, self.first_warning = self.warned + 1, self.first_warning or warnings[0]
+        self._batch.append((index, design, truth, goal, true, warnings))
         test = len(contrast), schedule.spent, schedule.fewest_units, design.alpha, target
         sizes = n, schedule.cluster_size, schedule.availability.size
         return index, *sizes, planned, *test, *true, *for_size
@@ -100,16 +127,23 @@ class Surface:
         def correction(first: int, kept: Bools) -> Correction:
             return Correction(*(x[kept] for x in terms[first:][:_TERMS])).for_clusters(size[kept])
 
-        question: Any = [x[free] for x in (planned * size, rank, spent, fewest, alpha, target)]
-        question.append(correction(_TERMS, free) if self.small_sample else None)
-        n[free] = smallest_n(*question)[0] * size[free]
-        self.n[cells], self.alpha[cells], df = n, alpha, n / size - spent
-        power = self.formula_power[cells] = f_power(n * planned, rank, df, alpha)
-        test, own = np.array([n * true, rank, df, alpha, n / size]), has_form & (true != planned)
-        power[own] = f_power(*test[:4, own])
+        def test(units: Floats, kept: Any) -> Test:
+            return Test(rank[kept], (units - spent)[kept], alpha[kept])
+
+        for_size = correction(_TERMS, free) if self.small_sample else None
+        per_unit = (planned * size)[free]
+        n[free] = (
+            smallest_n(per_unit, fewest[free], test(fewest, free), target[free], for_size)[0]
+            * size[free]
+        )
+        self.n[cells], self.alpha[cells], units = n, alpha, n / size
+        power = self.formula_power[cells] = test(units, slice(None)).power(n * planned)
+        own = has_form & (true != planned)
+        power[own] = test(units, own).power((n * true)[own])
         self.closed_form_power[cells[has_form]] = power[has_form]
-        question = *test[:, has_form], correction(0, has_form)
-        self.small_sample_power[cells[has_form]] = corrected_power(*question)
+        self.small_sample_power[cells[has_form]] = correction(0, has_form).power(
+            test(units, has_form), (n * true)[has_form], units[has_form]
+        )
         self.decisions += float(np.minimum(n * decisions, limits.SIMULATED_VALUES).sum())
 
     def refuse(self, index: int, reason: str) -> None:

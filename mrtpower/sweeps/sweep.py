@@ -8,15 +8,17 @@ import numpy as np
 import xarray as xr
 
 from mrtpower.checks import valid
-from mrtpower.checks.problems import InputError, listed, shown, warn
+from mrtpower.checks.arrays import Floats, Ints
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.checks.quoting import listed, percent
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.truth import Truth, check_truth, refuse_own_learner
-from mrtpower.design.wording import learner_notes, percent
 from mrtpower.simulation.backend import Backend, Threads, check_backend
 from mrtpower.simulation.rates import check_replicates, exceeds_level
 from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.precision import refuse_two_goals
-from mrtpower.sizing.size import check_small_sample, check_target
+from mrtpower.sizing.targets import check_small_sample, check_target
 from mrtpower.sweeps.dataset import check_dimensions, to_dataset
 from mrtpower.sweeps.grid import Grid
 from mrtpower.sweeps.surface import Surface
@@ -66,7 +68,10 @@ def sweep(
     """
     schedule_of(design)
     if callable(truth):
-        raise InputError("truth is a function, which a sweep cannot record. Use simulate_power.")
+        raise InputError(
+            "`truth` is a function, which a sweep cannot record. Use `simulate_power()`.",
+            code="cannot_record_function",
+        )
     backend, calibrate = check_backend(backend), valid.switch("calibrate", calibrate)
     replicates, workers = check_replicates(replicates, 0), Threads(check_threads(threads))
     keep = valid.switch("keep_replicates", keep_replicates)
@@ -83,7 +88,9 @@ def sweep(
     check_dimensions(grid)
     if assurance is not None and not grid.has_width:
         raise InputError(
-            f"assurance is {shown(assurance)}, but half_width is missing. Give it too."
+            "`assurance` is {assurance!v}, but `half_width` is missing. Give it too.",
+            code="missing",
+            assurance=assurance,
         )
     if grid.has_width:
         refuse_two_goals(power)
@@ -95,12 +102,14 @@ def sweep(
         else None
     )
     _warn_once(surface, tally)
-    note = _level_note(surface, tally) if tally and replicates else None
+    level = _level_note(surface, tally) if tally and replicates else None
+    if tally and replicates:
+        _note_simulated_cells(surface, tally)
     dataset = to_dataset(surface, tally)
-    if notes := " ".join(filter(None, [note, *learner_notes(design)])):
+    if notes := " ".join(filter(None, [level, *surface.notes.summary()])):
         dataset.attrs["notes"] = notes
-    if note:
-        warn(note)
+    if level:
+        warn(level)
     return dataset
 
 
@@ -135,30 +144,88 @@ def _warn_once(surface: Surface, tally: "Tally | None") -> None:
     size, impossible = surface.grid.size, np.flatnonzero(surface.reason != "")
     if impossible.size:
         warn(
-            f"{impossible.size} of {size} cells are impossible, and are NaN; the variable 'reason' "
-            f"says why. The first: {surface.reason[impossible[0]]}"
+            "{count} of {size} cells are impossible, and are NaN; the variable 'reason' says why. "
+            "The first: {reason}",
+            code="impossible_cells",
+            field="over",
+            count=impossible.size,
+            size=size,
+            reason=surface.reason[impossible[0]],
         )
     if surface.warned:
-        warn(f"{surface.warned} of {size} cells gave a warning. The first: {surface.first_warning}")
+        warn(
+            "{warned} of {size} cells gave a warning. The first: {first_warning}",
+            code="cells_with_warnings",
+            field="over",
+            warned=surface.warned,
+            size=size,
+            first_warning=surface.first_warning,
+        )
     failed, clipped = (np.sum(tally.counts[2] > 0), tally.clipped.sum()) if tally else (0, 0)
     if tally and tally.calibrations and (noted := np.flatnonzero(tally.calibrations.note)).size:
         warn(
-            f"Calibration failed or has a note in {noted.size} of {size} cells; the variable "
-            f"'calibration_note' has each. The first: {tally.calibrations.note[noted[0]]}"
+            "Calibration failed or has a note in {count} of {size} cells; the variable "
+            "'calibration_note' has each. The first: {first}",
+            code="calibration_notes",
+            field="over",
+            count=noted.size,
+            size=size,
+            first=tally.calibrations.note[noted[0]],
         )
     if failed:
-        warn(f"Some fits failed in {failed} of {size} cells, and count as not rejecting.")
+        warn(
+            "Some fits failed in {failed} of {size} cells, and count as not rejecting.",
+            code="failed_fits",
+            field="over",
+            failed=failed,
+            size=size,
+        )
     if clipped:
-        warn(f"Feedback pushed availability outside [0, 1] in {clipped} of {size} cells: clipped.")
+        warn(
+            "Feedback pushed availability outside [0, 1] in {clipped} of {size} cells: clipped.",
+            code="availability_clipped",
+            field="over",
+            clipped=clipped,
+            size=size,
+        )
 
 
-def _level_note(surface: Surface, tally: "Tally") -> str | None:
-    grid, type1 = surface.grid, np.nan_to_num(tally.counts[1]) / tally.replicates
-    high = np.flatnonzero(exceeds_level(type1, tally.replicates, surface.alpha, grid.size))
+def _too_high(surface: Surface, tally: "Tally") -> tuple[Floats, Ints]:
+    """Each cell's type I error, and the cells in which it is too high."""
+    type1 = np.nan_to_num(tally.counts[1]) / tally.replicates
+    is_high = exceeds_level(type1, tally.replicates, surface.alpha, surface.grid.size)
+    return type1, np.flatnonzero(is_high)
+
+
+def _note_simulated_cells(surface: Surface, tally: "Tally") -> None:
+    """`failed` is a variable of its own."""
+    high = Note(
+        "The type I error is too high here, so part of the power is false positives.",
+        code="level_exceeded",
+        field="n",
+    )
+    clipped = Note(
+        "Feedback pushed availability outside [0, 1], where it was clipped.",
+        code="availability_clipped",
+        field="truth.availability",
+    )
+    for index in _too_high(surface, tally)[1]:
+        surface.notes.add(int(index), [high], is_summarised=False)
+    for index in np.flatnonzero(tally.clipped):
+        surface.notes.add(int(index), [clipped])
+
+
+def _level_note(surface: Surface, tally: "Tally") -> Note | None:
+    grid, (type1, high) = surface.grid, _too_high(surface, tally)
     if not high.size:
         return None
     cells = (f"{percent(type1[i])} at {grid.name_of(i)}" for i in high[np.argsort(-type1[high])])
-    return (
-        f"The type I error is too high in {high.size} of {grid.size} cells, where part of the "
-        f"power is false positives: {listed(cells, 6)}."
+    return Note(
+        "The type I error is too high in {count} of {other_count} cells, where part of the "
+        "power is false positives: {cells}.",
+        code="level_exceeded",
+        field="n",
+        count=high.size,
+        other_count=grid.size,
+        cells=listed(cells, 6),
     )

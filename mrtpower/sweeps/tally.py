@@ -74,7 +74,11 @@ class Tally:
         possible = surface.reason == ""
         is_waiting = self.calibrations and self.calibrations.waiting
         if is_waiting or self._counted != self.replicates * int(possible.sum()):
-            raise InputError("backend lost or repeated a task. Yield each result exactly once.")
+            raise InputError(
+                "backend lost or repeated a task. Yield each result exactly once.",
+                code="backend_lost_task",
+                field="over",
+            )
         for values in (*self.counts, self.cell_seed):
             values[~possible] = np.nan
 
@@ -90,7 +94,7 @@ class Tally:
                     self.cell_seed[index] = cell.seed
                     wanted.append(Block(index, cell, 0, self.replicates, self.keep))
             except InputError as error:
-                self.surface.reason[index] = str(error)  # The formula's answer still stands.
+                self.surface.reason[index] = error.note  # The formula's answer still stands.
             for part in (p for whole in wanted for p in (store.cover(whole) if store else [whole])):
                 if isinstance(part, Finished):
                     self._add(part, advance)

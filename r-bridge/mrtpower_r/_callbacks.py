@@ -21,7 +21,12 @@ class GeneratorInR:
         request = {"design": design.to_dict(), "n": n, "seed": int(rng.integers(2**31 - 1))}
         reply = json.loads(self.run(json_text(request)), object_hook=_wire.decode)
         if "error" in reply:
-            raise InputError(f"The generator function failed: {reply['error']}")
+            raise InputError(
+                "The generator function failed: {error}",
+                code="generator_failed",
+                field="subject",
+                error=reply["error"],
+            )
         return reply["trial"]
 
 

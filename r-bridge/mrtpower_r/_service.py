@@ -1,5 +1,6 @@
 """The one entry point that the R package calls: a request in JSON, and a reply in JSON."""
 
+import dataclasses
 import json
 import sys
 from collections.abc import Callable, Mapping
@@ -15,34 +16,42 @@ from mrtpower.bridge import (
     json_text,
     plain_bar,
     save_plot,
-    text_for_r,
+    text_of,
     with_constants,
 )
 from mrtpower_r import _callbacks, _wire
+from mrtpower_r._names import RNames
 
 # Both sides of the bridge must speak the same version of it.
-PROTOCOL = 4
+PROTOCOL = 5
 Reply = dict[str, Any]
 
 
 def call(request: str, generator: Callable[[str], Any] | None = None) -> str:
     """`generator` runs a user's R function: in place of a truth, as a learner or as a regressor."""
+    words = RNames({})
     with collect_warnings() as warnings:
         try:
             content = json.loads(request, object_hook=lambda v: _decoded(v, generator))
+            words = RNames(content.get("names") or {})
             if content["protocol"] != PROTOCOL:
                 raise InputError(
-                    f"The R package does not match Python's mrtpower {mrt.__version__}. Install "
-                    "both from the same source."
+                    "The R package does not match Python's mrtpower {version}. Install both from "
+                    "the same source.",
+                    code="other_protocol",
+                    field="subject",
+                    version=mrt.__version__,
                 )
             name = content["function"]
             with plain_bar() if content.get("progress") else nullcontext():
                 reply = _SPECIAL.get(name, _plain_call(name))(**content["arguments"])
         except InputError as error:
-            reply = {"error": str(error), "kind": "input"}
+            reply = {"error": error.note, "about": error.note.to_dict(), "kind": "input"}
         except Exception as error:  # R users should see a condition, never a Python traceback.
             reply = {"error": f"{type(error).__name__}: {error}", "kind": "internal"}
-    return json_text(reply | {"warnings": warnings})
+    about = [warning.to_dict() for warning in warnings]
+    reply |= {"warnings": warnings, "about_warnings": [json_text(each) for each in about]}
+    return json_text(words.applied_to(reply))
 
 
 def _decoded(value: dict[str, Any], generator: Callable[[str], Any] | None) -> Any:
@@ -61,6 +70,10 @@ def _decoded(value: dict[str, Any], generator: Callable[[str], Any] | None) -> A
         from mrtpower.bridge.curves import curve_from
 
         return curve_from(value["fields"]["state"])
+    if kind == "plan":
+        from mrtpower.bridge.plans import plan_from
+
+        return plan_from(value["fields"].get("state"))
     if kind == "backend":
         from mrtpower_dask import DaskBackend
 
@@ -73,18 +86,35 @@ def _described(result: Any) -> Reply:
     value = result.to_dict()
     if isinstance(value.get("seed"), int) and value["seed"] > 2**53:
         value["seed"] = str(value["seed"])
-    return {"value": value, "text": text_for_r(result)}
+    return {"value": value, "text": text_of(result)}
 
 
 def _plain_call(name: str) -> Callable[..., Reply]:
     return lambda **arguments: _described(getattr(mrt, name)(**arguments))
 
 
+def _plan(**arguments: Any) -> Reply:
+    from mrtpower.bridge.plans import plan_state
+
+    plan = mrt.plan(**arguments)
+    reply = _described(plan)
+    reply["value"] |= {"paragraph": plan.paragraph(), "state": plan_state(plan)}
+    return reply
+
+
+def _in_r(result: Any) -> Any:
+    """R keeps only the words of its notes."""
+    return dataclasses.replace(result, notes=RNames({}).applied_to(result.notes))
+
+
 def _of_fit(result: Any) -> Reply:
     from mrtpower.bridge.fits import fit_state
 
     reply = _described(result)
-    reply["value"] |= {"table": _wire.encode_frame(result.tidy()), "state": fit_state(result)}
+    reply["value"] |= {
+        "table": _wire.encode_frame(result.tidy()),
+        "state": fit_state(_in_r(result)),
+    }
     return reply
 
 
@@ -116,7 +146,7 @@ def _effect_curve(**arguments: Any) -> Reply:
 
     result = mrt.effect_curve(**arguments)
     reply, table = _described(result), _wire.encode_frame(result.table)
-    reply["value"] |= table["columns"] | {"table": table, "state": curve_state(result)}
+    reply["value"] |= table["columns"] | {"table": table, "state": curve_state(_in_r(result))}
     return reply
 
 
@@ -144,7 +174,11 @@ def _plot(what: str, file: str, **arguments: Any) -> Reply:
 
 def _app_command(host: Any, browser: Any, port: Any = None, allow_host: Any = None) -> Reply:
     if find_spec("shiny") is None:
-        raise InputError("The calculator is not installed. Run mrt_install(source, app = TRUE).")
+        raise InputError(
+            "The calculator is not installed. Run mrt_install(source, app = TRUE).",
+            code="missing_extra",
+            field="subject",
+        )
     names = (
         [allow_host] if isinstance(allow_host, str) else [] if allow_host is None else allow_host
     )
@@ -161,6 +195,8 @@ _SPECIAL: Mapping[str, Callable[..., Reply]] = {
     "power": lambda **arguments: {"value": mrt.power(**arguments)},
     "read_curve": lambda **arguments: {"value": mrt.read_curve(**arguments)},
     **{name: _fit_call(name) for name in ("fit", "fit_distal", "fit_mediation")},
+    "plan": _plan,
+    "on_plan": lambda plan, method, path: {"value": getattr(plan, method)(path)},
     "effect_curve": _effect_curve,
     "peer": _peer,
     "on_fit": _on_fit,

@@ -24,9 +24,13 @@ def robjects() -> Any:
             import rpy2.robjects
     except Exception as error:
         raise InputError(
-            f"This needs R and the Python package rpy2 ({type(error).__name__}: {error}). Install "
-            "R from r-project.org, then mrtpower's extra 'r': pip install rpy2. With R older than "
-            "4.5, run instead: pip install rpy2 'rpy2-rinterface<3.6.6'"
+            "This needs R and the Python package rpy2 ({kind}: {cause}). Install R from "
+            "r-project.org, then mrtpower's extra 'r': pip install rpy2. With R older than 4.5, "
+            "run instead: pip install rpy2 'rpy2-rinterface<3.6.6'",
+            code="missing_extra",
+            field="subject",
+            kind=type(error).__name__,
+            cause=error,
         ) from None
     finally:
         os.environ.pop("LD_LIBRARY_PATH", None)
@@ -44,7 +48,12 @@ def require(*packages: str) -> None:
     is_there = robjects().r["requireNamespace"]
     if lacking := [name for name in packages if not is_there(name, quietly=True)[0]]:
         names = ", ".join(f'"{name}"' for name in lacking)
-        raise InputError(f"This needs more R packages. In R, run: install.packages(c({names}))")
+        raise InputError(
+            "This needs more R packages. In R, run: install.packages(c({names}))",
+            code="missing_r_packages",
+            field="subject",
+            names=names,
+        )
 
 
 @cache

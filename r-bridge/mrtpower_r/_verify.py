@@ -9,7 +9,7 @@ import numpy as np
 
 import mrtpower as mrt
 from mrtpower import InputError
-from mrtpower.bridge import SampleSize, check_keys, collect_warnings, shown
+from mrtpower.bridge import SampleSize, check_keys, collect_warnings
 from mrtpower_r._session import checks_in_r, plain_conversion, require, to_r
 
 _OUTCOMES = ("continuous", "binary")
@@ -92,15 +92,20 @@ def _claims(subject: Any, n: Any = None, power: float = 0.8) -> Iterator[_Claim]
     elif isinstance(subject, SampleSize):
         if subject.truth is not None or subject.small_sample:
             raise InputError(
-                f"The size has {'a truth' if subject.truth else 'small_sample=True'}, but R checks "
-                "the plan's standard formula. Verify its design."
+                "The size has {truth}, but R checks the plan's standard formula. Verify its "
+                "design.",
+                code="r_cannot_check",
+                field="subject",
+                truth="a truth" if subject.truth else "small_sample=True",
             )
         yield _Claim(subject.design, subject.n, subject.power, subject.target_power)
     elif "formula_power" in getattr(subject, "data_vars", ()):
         yield from _sweep_claims(subject)
     else:
         raise InputError(
-            f"subject is {shown(subject)}. Give a Design, a sample size, a sweep or a fit."
+            "`subject` is {subject!v}. Give a Design, a sample size, a sweep or a fit.",
+            code="wrong_result",
+            subject=subject,
         )
 
 
@@ -125,8 +130,11 @@ def _known_to_r(design: mrt.Design) -> dict[str, Any]:
     }
     if unknown := [what for what, is_there in beyond.items() if is_there]:
         raise InputError(
-            f"The design has {unknown[0]}, for which there is no check in R. Check it by "
-            "simulation instead."
+            "The design has {unknown}, for which there is no check in R. Check it by simulation "
+            "instead.",
+            code="r_cannot_check",
+            field="subject",
+            unknown=unknown[0],
         )
     return fields
 
@@ -143,7 +151,11 @@ def _verify_claims(claims: Iterator[_Claim]) -> Verification:
         ok &= n_differences[-1] <= is_rough * _LOOSER_TOLERANCE * claim.n
         approximate += bool(is_rough)
     if not differences:
-        raise InputError("There is nothing to verify. Give at least one possible design.")
+        raise InputError(
+            "There is nothing to verify. Give at least one possible design.",
+            code="nothing_to_verify",
+            field="subject",
+        )
     what = "the plan's power and N by the standard formula"
     largest = float(np.max(differences))
     return Verification(bool(ok), len(differences), largest, max(n_differences), approximate, what)

@@ -1,5 +1,6 @@
 """The calculator in Chromium. The trials here are simulated."""
 
+import html
 import os
 import re
 import sys
@@ -69,7 +70,7 @@ def says(page, headline):
 
 
 def people(design, **more):
-    return f"{mrt.sample_size(design, small_sample=True, **more).n:,} people"
+    return f"{mrt.plan(design, **more).n:,} people"
 
 
 def lasting(days):
@@ -127,11 +128,12 @@ def test_it_opens_answered_and_follows_each_change(visit):
     settled(page)
     assert page.locator("#power-plot").get_attribute("src") != before
     assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    effect = mrt.plan(design, "effect", n=44).effect
     for goal, headline in {
         "power": f"{mrt.power(design, 44, small_sample=True):.1%} power",
-        "effect": f"An effect of {mrt.detectable_effect(design, 44, small_sample=True).mean:.3g}",
-        "days": f"{mrt.fewest_days(design, 44, small_sample=True).days} days",
-        "precision": f"{mrt.precision_size(design, small_sample=True).n} people",
+        "effect": f"An average standardized effect of {effect:.3g}",
+        "days": f"{mrt.plan(design, 'days', n=44).days} days",
+        "precision": people(design, half_width=0.05),
     }.items():
         field(page, "Find").select_option(goal)
         says(page, headline)
@@ -167,10 +169,7 @@ def test_each_starting_point_gives_the_apis_number_and_survives_a_reload(visit):
     page = visit()
     for name in starting_points():
         study = read_study(EXAMPLES / f"{name}.toml")
-        headline, truth = people(study.design(), truth=study.truth()), study.truth()
-        if name == "precision":
-            n = mrt.precision_size(study.design(), 0.05, 0.8, truth, small_sample=True).n
-            headline = f"{n} people"
+        headline = f"{cli_json('plan', EXAMPLES / f'{name}.toml')['n']} people"
         field(page, "Start from an example").select_option(name)
         expect(field(page, "Title")).to_have_value(study.settings["title"])
         says(page, headline)
@@ -194,13 +193,11 @@ def test_what_is_taken_away_gives_the_number_again(visit, rscript, tmp_path):
     expect(page.locator("#grant-paragraph")).to_contain_text(f"enrol {n} participants")
     expect(page.locator("#grant-paragraph")).to_contain_text(HOSTILE)
     study = saved(page, "link", "Study file", tmp_path)
-    assert cli_json("size", study)["n"] == n
-    assert f"Plan for {n} people" in run(
-        sys.executable, saved(page, "link", "Python code", tmp_path)
-    )
-    assert f"Plan for {n} people" in rscript(saved(page, "link", "R code", tmp_path).read_text())
+    assert cli_json("plan", study)["n"] == n
+    assert f"Enrol {n} people" in run(sys.executable, saved(page, "link", "Python code", tmp_path))
+    assert f"Enrol {n} people" in rscript(saved(page, "link", "R code", tmp_path).read_text())
     report = saved(page, "button", "Download the report", tmp_path).read_text()
-    assert f"enrol {mrt.calibrate(TWO_ARMS, replicates=500, seed=1).n} participants" in report
+    assert f"enrol {n} participants" in report
     assert "<img src=x" not in report
 
     other = visit()
@@ -218,7 +215,7 @@ def test_a_bad_value_is_named_beside_its_field_and_no_result_stands(visit):
     page = visit()
     chance = field(page, "Chance of a prompt")
     chance.fill("1.4")
-    expect(chance).to_have_accessible_description(re.compile("prob is 1.4"))
+    expect(chance).to_have_accessible_description(re.compile("“Chance of a prompt” is 1.4"))
     expect(chance).to_have_attribute("aria-invalid", "true")
     expect(page.locator("#headline, #results img, #grant-paragraph, [download]")).to_have_count(0)
     page.reload()
@@ -245,17 +242,20 @@ def test_a_curve_can_be_a_file(visit):
 def test_a_check_belongs_to_its_plan_and_can_be_cancelled(visit, site):
     page, start = visit(), "Check by simulation"
     button(page, start).click()
-    power = mrt.simulate_power(HEARTSTEPS, 44, replicates=20_000, seed=1).power
-    expect(page.locator("#check")).to_contain_text(f"44 people gave {power:.1%} power")
-    expect(page.locator("#grant-paragraph")).to_contain_text("In 20,000 simulated trials")
+    plan = mrt.plan(HEARTSTEPS, method="simulation")
+    expect(page.locator("#check")).to_contain_text(f"They give {plan.power:.1%} power")
+    says(page, f"{plan.n} people")
+    expect(page.locator("#grant-paragraph")).to_have_text(plan.paragraph())
     unfold(page, "The simulation and the report")
     field(page, "Simulated trials").fill("1000000")
     assert page.inner_text("#check") == ""
-    expect(page.locator("#grant-paragraph")).not_to_contain_text("simulated trials")
+    expect(page.locator("#grant-paragraph")).not_to_contain_text("simulating")
 
     for stop in (button(page, "Cancel").click, lambda: field(page, "Days").fill("50")):
         button(page, start).click()
         expect(page.locator("#check progress[value]")).to_be_visible()
+        expect(page.locator("#provisional")).to_have_text("44 people")
+        expect(page.locator("#headline, #grant-paragraph")).to_have_count(0)
         assert site.process.children()
         visit()  # Another visitor is answered meanwhile.
         stop()
@@ -267,15 +267,48 @@ def test_a_check_belongs_to_its_plan_and_can_be_cancelled(visit, site):
     expect(page.locator("#check")).to_contain_text("past the calculator's limit")
 
 
-def test_a_plan_with_feedback_is_answered_by_simulation(visit):
-    page = visit()
+def test_a_plan_with_feedback_is_answered_by_simulation(visit, tmp_path):
+    page, plan = visit(), mrt.plan(HEARTSTEPS, truth=mrt.Truth(gamma2=-0.3))
     unfold(page, "Allow for a reality that differs from the plan")
-    page.locator("[name='truth.eta']").fill("-0.1")
-    expect(page.locator("#answer")).to_contain_text("closed form")
-    button(page, "Check by simulation").click()
-    with quiet():
-        n = mrt.calibrate(HEARTSTEPS, truth=mrt.Truth(eta=-0.1), replicates=20_000, seed=1).n
-    expect(page.locator("#check")).to_contain_text(f"are {n} people")
+    page.locator("[name='truth.gamma2']").fill("-0.3")
+    expect(page.locator("#answer")).to_contain_text("Simulating, since there is no formula")
+    expect(page.locator("#grant-paragraph")).to_have_text(plan.paragraph())
+    says(page, "44 people")
+    assert "Enrol 44 people" in run(sys.executable, saved(page, "link", "Python code", tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("goal", "n", "headline"),
+    [
+        ("power", 30, "59.0% power"),
+        ("effect", 30, "An average standardized effect of 0.124"),
+        ("days", 40, "46 days"),
+    ],
+)
+def test_the_report_and_its_study_answer_the_pages_question(visit, tmp_path, goal, n, headline):
+    page = visit()
+    field(page, "Find").select_option(goal)
+    field(page, "Number of people").fill(str(n))
+    says(page, headline)
+    report = saved(page, "button", "Download the report", tmp_path).read_text()
+    assert f"<strong>{headline}</strong>" in report and f"Power with {n}<" in report
+    assert re.findall(r"enrol (\d+)", report) == [str(n)]
+    study = html.unescape(re.search(r'<pre id="study">(.*)</pre>', report, re.DOTALL)[1])
+    other = visit()
+    unfold(other, "Or load a study file")
+    field(other, "Study file").set_input_files(file_of("study.toml", study))
+    says(other, headline)
+
+
+def test_a_length_that_was_found_can_become_the_plan(visit):
+    page, plan = visit(), mrt.plan(HEARTSTEPS, "days", n=30)
+    field(page, "Find").select_option("days")
+    field(page, "Number of people").fill("30")
+    says(page, f"{plan.days} days")
+    expect(page.locator("#notes")).to_contain_text("stated for 42 days")
+    button(page, "Make this length the plan").click()
+    expect(field(page, "Days")).to_have_value(str(plan.days))
+    says(page, f"{plan.power:.1%} power")
 
 
 def test_a_trial_is_fitted_and_a_pilot_fills_in_the_plan(visit):

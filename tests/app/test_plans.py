@@ -1,8 +1,10 @@
 """The calculator's forms, answers and code, with no browser."""
 
+import dataclasses
 import json
 import math
 import tomllib
+from types import SimpleNamespace
 from urllib.parse import parse_qsl
 
 import pytest
@@ -12,16 +14,17 @@ from hypothesis import strategies as st
 from support import EXAMPLES, HEARTSTEPS, TESTS, cli_json, quiet, reference, refused
 
 import mrtpower as mrt
-from mrtpower.app import takeaways, tasks
-from mrtpower.app.answers import CALLS, answer
+from mrtpower.app import tasks, views
 from mrtpower.app.data_questions import data_arguments, data_form
 from mrtpower.app.form_view import form_view
 from mrtpower.app.plan_questions import plan_form
 from mrtpower.app.planning import work_out
-from mrtpower.app.plans import answers_for, field_names, plan_of
-from mrtpower.app.rewording import in_the_pages_words
+from mrtpower.app.plans import answers_for, labels_of, question_of
 from mrtpower.app.studies import load_study, starting_points
+from mrtpower.bridge.calculator import words_of
 from mrtpower.checks.fields import declared
+from mrtpower.documents.code import python_code, r_code
+from mrtpower.planning.driver import drafted
 
 HOSTILE = "a\"'\\`</pre>${x}#\u202e é\n); stop(1); ("
 UNUSUAL = [
@@ -54,35 +57,33 @@ GOALS = {"people": {}, "power": {"n": 50}, "effect": {"n": 50}, "days": {"n": 50
 
 def through_the_form(design, truth=None, **settings):
     answers = answers_for(design.to_dict(), truth and truth.to_dict(), settings)
-    return plan_of(plan_form(answers, whole=True))
+    return question_of(plan_form(answers, whole=True))
+
+
+def truth_of(question):
+    (truth,) = question.truths.values()
+    return truth
 
 
 def plans_to_take_away():
-    yield from (through_the_form(*each) for each in UNUSUAL)
-    yield from (plan_of(plan_form({"solve_for": goal} | more)) for goal, more in GOALS.items())
-    yield from (plan_of(plan_form(each, whole=True)) for each in starting_points().values())
+    """By the formula, so that they are quick."""
+    questions = [through_the_form(*each) for each in UNUSUAL]
+    questions += [
+        question_of(plan_form({"solve_for": goal} | more)) for goal, more in GOALS.items()
+    ]
+    questions += [question_of(plan_form(each, whole=True)) for each in starting_points().values()]
+    return [drafted(dataclasses.replace(each, method="formula")).plan for each in questions]
 
 
-def number_of(plan):
-    """From the API, without the calculator."""
-    design, truth, asked = plan.design, plan.truth, plan.settings
-    how = {"truth": truth, "small_sample": True}
-    return {
-        "people": lambda: mrt.sample_size(design, asked["power"], **how).n,
-        "power": lambda: mrt.power(design, asked["n"], **how),
-        "effect": lambda: mrt.detectable_effect(design, asked["n"], asked["power"], **how).mean,
-        "days": lambda: mrt.fewest_days(design, asked["n"], asked["power"], **how).days,
-        "precision": lambda: mrt.precision_size(design, 0.05, asked.get("assurance"), **how).n,
-    }[plan.goal]()
-
-
-PART = {"people": "n", "power": "power", "effect": "mean", "days": "days", "precision": "n"}
+def numbers_of(plan):
+    return plan.n, plan.power, plan.effect, plan.days
 
 
 def test_it_starts_as_heartsteps():
-    plan = plan_of(plan_form({}))
-    assert (plan.design, plan.truth) == (HEARTSTEPS, None)
-    assert (answer(plan).headline, answer(plan).standard) == ("44 people", "42")
+    worked = work_out(plan_form({}))
+    assert (worked.question.design, truth_of(worked.question)) == (HEARTSTEPS, None)
+    assert not worked.draft.needs_simulation
+    assert (worked.draft.plan.n, worked.draft.plan.standard_n) == (44, 42)
 
 
 def test_every_design_and_truth_goes_through_the_form_unchanged():
@@ -92,7 +93,7 @@ def test_every_design_and_truth_goes_through_the_form_unchanged():
         plans = [(mrt.Design(**c["design"]), mrt.Truth(**c.get("truth") or {})) for c in cases]
         for design, truth in [*plans, *PLANS.values(), *UNUSUAL]:
             found = through_the_form(design, truth)
-            assert (found.design, found.truth or mrt.Truth()) == (design, truth)
+            assert (found.design, truth_of(found) or mrt.Truth()) == (design, truth)
 
 
 def test_every_field_is_asked_for():
@@ -148,23 +149,23 @@ def test_each_choice_has_an_answer_before_anything_is_typed():
 def test_an_error_finds_its_field(typed, blamed, said):
     error = work_out(form := plan_form(typed)).error
     assert said in error
-    assert form.blamed(error, field_names(form)) == blamed
+    assert labels_of(form).blamed(error) == blamed
 
 
 def test_people_type_percentages_thousands_and_ratios():
     typed = {"truth.dropout": "7 %", "replicates": "20,000", "truth.effect.ratio": "1.2"}
-    plan = plan_of(plan_form(typed | {"outcome_type": "binary"}))
-    assert plan.truth == mrt.Truth(dropout=0.07, effect=math.log(1.2))
-    assert plan.settings["replicates"] == 20_000
+    question = question_of(plan_form(typed | {"outcome_type": "binary"}))
+    assert truth_of(question) == mrt.Truth(dropout=0.07, effect=math.log(1.2))
+    assert question.replicates == 20_000
     typed = {"outcome_type": "binary", "trial": "arms", "arms.2.effect.ratio": "1.3"}
-    arms = plan_of(plan_form(typed)).design.to_dict()["arms"].values()
+    arms = question_of(plan_form(typed)).design.to_dict()["arms"].values()
     assert [arm["effect"] for arm in arms] == [math.log(1.15), math.log(1.3)]
 
 
 def test_a_detectable_ratio_has_the_power():
-    plan = plan_of(plan_form({"outcome_type": "binary", "solve_for": "effect"}))
-    found = answer(plan)
-    for said, small_sample in ((found.headline, True), (found.standard, False)):
+    plan = work_out(plan_form({"outcome_type": "binary", "solve_for": "effect"})).draft.plan
+    words = words_of(plan)
+    for said, small_sample in ((words.headline, True), (words.standard_answer, False)):
         design = plan.design.replace(relative_risk=float(said.split()[-1]))
         # Four figures hold the logarithm to 0.4%, which is 0.3 points of power.
         assert mrt.power(design, 44, small_sample=small_sample) == pytest.approx(0.8, abs=0.004)
@@ -172,10 +173,18 @@ def test_a_detectable_ratio_has_the_power():
 
 def test_messages_name_what_is_on_the_page():
     error = work_out(form := plan_form({"per_day": "'truth.dropout'"})).error
-    assert in_the_pages_words(error, form).startswith("“Decisions a day” is the text")
-    assert "truth.dropout" in in_the_pages_words(error, form)
-    rough = work_out(form := plan_form(starting_points()["counts"], whole=True)).notes[0]
-    assert in_the_pages_words(rough, form).endswith("with “Check by simulation”.")
+    said = error.worded(labels_of(form))
+    assert said.startswith("“Decisions a day” is the text \"'truth.dropout'\"")
+    typed = {"trial": "arms", "arms.2.effect.mean": "0,1"}
+    said = work_out(form := plan_form(typed)).error.worded(labels_of(form))
+    assert said.startswith("“Prompt 2: effect” is '0,1'") and "comma" in said
+
+
+def test_a_number_that_awaits_its_simulation_is_provisional():
+    draft = work_out(plan_form(starting_points()["counts"], whole=True)).draft
+    shown = str(views.provisional(draft.plan, draft.reason, True))
+    assert draft.needs_simulation
+    assert "Provisional" in shown and "rates differ" in shown and 'id="headline"' not in shown
 
 
 @pytest.mark.parametrize(("values", "kind"), [(["no", "yes"], "binary"), ([], "continuous")])
@@ -199,39 +208,31 @@ def test_any_answers_give_a_result_or_our_own_error(data):
         question = data.draw(st.sampled_from(plan_form(typed).questions))
         typed[question.key] = data.draw(st.sampled_from(list(question.choices)[:5] or ODD))
     worked = work_out(form := plan_form(typed))
-    assert "please report" not in worked.error
-    assert bool(worked.error) != bool(worked.answer)
+    assert bool(worked.error) != bool(worked.draft)
+    if worked.error:
+        assert "please report" not in worked.error.worded(labels_of(form))
+        labels_of(form).blamed(worked.error)
     assert "<b>" not in str(form_view("plan", form))
 
 
 def test_the_study_file_and_the_python_code_give_the_number_again(tmp_path):
     for plan in plans_to_take_away():
-        expected, scope, file = number_of(plan), {}, tmp_path / "study.toml"
-        exec(takeaways.python_code(plan), scope)
-        assert getattr(scope["answer"], PART[plan.goal], scope["answer"]) == expected
-        file.write_text(takeaways.study_file(plan), encoding="utf-8")
-        assert cli_json(CALLS[plan.goal][1], file)[PART[plan.goal]] == expected
-        assert plan_of(plan_form(load_study(file)[0], whole=True)) == plan
+        scope, file = {}, tmp_path / "study.toml"
+        with quiet():
+            exec(python_code(plan), scope)
+        assert numbers_of(scope["plan"]) == numbers_of(plan)
+        plan.save(file)
+        assert numbers_of(SimpleNamespace(**cli_json("plan", file))) == numbers_of(plan)
+        assert question_of(plan_form(load_study(file)[0], whole=True)) == plan._question
 
 
 @pytest.mark.outside
 def test_the_r_code_gives_it_again(rscript):
-    plans = list(plans_to_take_away())
-    show = "cat('\\nFOUND', format(if (is.list(answer)) answer[['{}']] else answer, digits = 15))"
-    code = [f"{takeaways.r_code(plan)}{show.format(PART[plan.goal])}; cat('\\n')" for plan in plans]
-    lines = rscript("\n".join(code)).splitlines()
-    found = [float(line.split()[1]) for line in lines if line.startswith("FOUND")]
-    assert found == pytest.approx([number_of(plan) for plan in plans], rel=1e-12)
-
-
-@pytest.mark.parametrize("goal", ["effect", "days"])
-@pytest.mark.parametrize("truth", [{}, {"truth.effect.mean": "0.12"}])
-def test_the_paragraph_describes_the_trial_that_was_solved_for(goal, truth):
-    found = answer(plan_of(plan_form({"solve_for": goal, "n": "70"} | truth)))
-    power = mrt.power(found.design, 70, truth=found.truth, small_sample=True)
-    assert 0.8 - 1e-6 < power < 0.82
-    assert f"70 participants give {power:.1%} power" in takeaways.paragraph(found)
-    assert f"trial of {found.design.days} days" in takeaways.paragraph(found)
+    plans = plans_to_take_away()
+    show = "cat('\\nFOUND', sprintf('%.17g', with(plan, c(n, power, effect, days))), '\\n')"
+    lines = rscript("\n".join(r_code(plan) + show for plan in plans)).splitlines()
+    found = [tuple(map(float, line.split()[1:])) for line in lines if line.startswith("FOUND")]
+    assert found == [pytest.approx(numbers_of(plan), rel=1e-12) for plan in plans]
 
 
 @pytest.mark.parametrize(
@@ -260,8 +261,8 @@ def test_every_example_of_one_plan_is_a_starting_point():
 
 def test_stored_addresses_give_their_plans():
     for each in json.loads((TESTS / "stored" / "1" / "addresses.json").read_text()):
-        plan = plan_of(plan_form(dict(parse_qsl(each["address"])), whole=True))
-        assert (plan.design, plan.truth) == (
+        question = question_of(plan_form(dict(parse_qsl(each["address"])), whole=True))
+        assert (question.design, truth_of(question)) == (
             mrt.Design(**each["design"]),
             each["truth"] and mrt.Truth(**each["truth"]),
         )

@@ -158,12 +158,12 @@ def test_warnings_go_to_standard_error_and_into_the_json():
     assert "changes sign" in cli_json("size", STUDY, "--effect-peak-day", 20)["warnings"][0]
 
 
-def test_bad_input_prints_pythons_message_and_exits_with_2():
+def test_bad_input_prints_pythons_message_with_the_flag_and_exits_with_2():
     with pytest.raises(mrt.InputError) as caught:
         HEARTSTEPS.replace(prob=1.5)
     command = [sys.executable, "-m", "mrtpower", "size", STUDY, "--prob", "1.5"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stdout, done.stderr) == (2, "", f"Error: {caught.value}\n")
+    assert (done.returncode, done.stdout, done.stderr) == (2, "", f"Error: --{caught.value}\n")
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,7 @@ def test_excel(tmp_path):
         fit(path, sheet="Dta")
     with pd.ExcelWriter(path, mode="a") as book:
         with_cell("outcome", "#DIV/0!").to_excel(book, sheet_name="Copy", index=False)
-    with refused("Data, Copy", "--sheet"):
+    with refused("Data, Copy", "sheet="):
         fit(path)
     with refused("#DIV/0!", f"row {LINE} "):
         fit(path, sheet="Copy")

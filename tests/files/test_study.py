@@ -52,7 +52,7 @@ def test_what_we_write_reads_back_with_users_names_intact(study):
         "Worst Case": mrt.Truth(effect={"Stand": mrt.Linear(0, 0.1)}, errors="t"),
         "b": mrt.Truth(),
     }
-    read = study(study_text(design, truths, title="A\n[title]"))
+    read = study(study_text(design, truths, are_named=True, title="A\n[title]"))
     assert (read.design(), read.all_truths()) == (design, truths)
     assert read.settings == {"title": "A\n[title]"}
 

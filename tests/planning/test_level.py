@@ -76,7 +76,7 @@ def test_wherever_it_is_printed_a_high_rate_is_flagged(tmp_path):
     with quiet():
         assert "too high" in str(mrt.simulate_power(RARELY_TREATED, 15, seed=1, replicates=500))
         mrt.report(RARELY_TREATED, tmp_path / "plan.html", n=15, seed=1, replicates=1000)
-    assert "(too high)" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert "the type I error is too high" in (tmp_path / "plan.html").read_text(encoding="utf-8")
     dataset, text = warnings_of(mrt.sweep, RARELY_TREATED, {"n": [15, 400]}, seed=1)
     assert "too high in 1 of 2 cells" in text
     assert "at n=15." in dataset.attrs["notes"]

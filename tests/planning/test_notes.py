@@ -14,7 +14,7 @@ def test_fewer_controls_than_the_analysis_uses():
     results = mrt.sample_size(design), mrt.detectable_effect(design, 50), mrt.fewest_days(design, 9)
     assert all("Set control_terms to 3" in str(result) for result in results)
     flags = "--days 42 --prob 0.4 --effect 0.3 --effect-terms 3 --control-terms 1 -n 60"
-    assert "Set control_terms to 3" in cli("power", *flags.split()).stdout
+    assert "Set --control-terms to 3" in cli("power", *flags.split()).stdout
 
 
 def test_an_effect_basis_outside_the_controls_counts_too():
@@ -29,7 +29,10 @@ def test_a_rescaled_curve_is_noted_with_the_length_that_the_planned_one_needs():
     assert (result.days, mrt.fewest_days(listed, 200).days) == (7, 18)
     assert "steeper" in result.notes[0]
     assert "needs 18 days" in result.notes[0]
-    assert "more than their 42 days" in mrt.fewest_days(HEARTSTEPS, 36).notes[0]
+    assert f"needs {mrt.plan(HEARTSTEPS, 'days', n=40).standard_days} days" in str(
+        mrt.fewest_days(HEARTSTEPS, 40)
+    )
+    assert "plan, these days give" in mrt.fewest_days(HEARTSTEPS, 36).notes[0]
     assert "rescales" not in str(mrt.fewest_days(listed, 200))
     constant, truth = HEARTSTEPS.replace(effect=0.1), mrt.Truth(availability=mrt.Linear(0.7, 0.5))
     assert "rescales" not in str(mrt.fewest_days(constant, 200))

@@ -60,8 +60,9 @@ def test_sweeps_stress_tests_plots_and_reports_take_a_width(tmp_path):
         mrt.report(HEARTSTEPS, tmp_path / "plan.html", half_width=0.05, replicates=200, seed=1)
         n = mrt.calibrate(HEARTSTEPS, half_width=0.05, replicates=200, seed=1).n
     page = (tmp_path / "plan.html").read_text()
-    assert "(64 by the standard formula)" in page
-    assert f"needs <strong>{n} people</strong> for an interval" in page
+    assert "for a small sample, gives 64." in page
+    assert f"<strong>{n} people</strong> for a margin of error" in page
+    assert "also enough for 80% power" in page
     assert f"enrol {n} participants" in page
     with refused("power is 0.9", "half_width"):
         mrt.calibrate(HEARTSTEPS, 0.9, half_width=0.05)

@@ -21,7 +21,7 @@ from support import (
 import mrtpower as mrt
 from mrtpower.design.curves import evaluate
 from mrtpower.design.plan import with_effect
-from mrtpower.sizing.ftest import f_power
+from mrtpower.sizing.hypothesis_test import Test
 
 designs = st.integers(0, 2**32).map(lambda seed: varied_design(np.random.default_rng(seed)))
 
@@ -69,7 +69,7 @@ def test_binary_example():
 )
 def test_power_against_forty_digit_arithmetic(noncentrality, rank, df, alpha):
     exact = oracles.exact_power(noncentrality, rank, df, alpha)
-    assert f_power(noncentrality, rank, df, alpha) == pytest.approx(exact, abs=1e-11)
+    assert Test(rank, df, alpha).power(noncentrality) == pytest.approx(exact, abs=1e-11)
 
 
 def test_power_runs_from_alpha_to_one():

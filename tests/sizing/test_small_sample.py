@@ -108,7 +108,7 @@ def test_both_sizes_are_shown_and_the_default_is_the_paper_s(tmp_path):
         assert BOTH in str(size) and "Plan for 44 people" in str(size)
         assert [size.to_dict()[key] for key in ("n", "standard_n", "small_sample_n")] == [n, 42, 44]
     mrt.report(HEARTSTEPS, tmp_path / "plan.html", replicates=200, seed=1)
-    assert BOTH in (tmp_path / "plan.html").read_text()
+    assert "for a small sample, gives 42." in (tmp_path / "plan.html").read_text()
     with refused("small_sample", "'maybe'"):
         mrt.sample_size(HEARTSTEPS, small_sample="maybe")
 

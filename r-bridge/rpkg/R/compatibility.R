@@ -20,14 +20,13 @@ legacy_curve <- function(prefix, shape, mean, initial, peak_day) {
 
 # Errors name the arguments as these calls know them.
 in_legacy_names <- function(expression) {
-  names <- c(
-    "^n " = "sample_size ", "^alpha " = "sigLev ", "^per_day " = "occ_per_day ",
-    "^control_terms " = "dimB ", ", or give control_basis" = "", "^effect[.]" = "beta_",
-    "^availability[.]" = "tau_", "peak_day" = "quadratic_max"
-  )
-  tryCatch(expression, mrtpower_input_error = function(problem) {
-    input_error(Reduce(function(text, old) gsub(old, names[[old]], text), names(names), problem$message))
-  })
+  parts <- c(shape = "shape", mean = "mean", initial = "initial", peak_day = "quadratic_max")
+  in_their_words(expression, c(
+    n = "sample_size", alpha = "sigLev", per_day = "occ_per_day", control_terms = "dimB",
+    peak_day = "quadratic_max",
+    stats::setNames(paste0("beta_", parts), paste0("effect.", names(parts))),
+    stats::setNames(paste0("tau_", parts), paste0("availability.", names(parts)))
+  ))
 }
 
 #' Run scripts written for MRTSampleSize

@@ -79,7 +79,7 @@ mrt_design <- function(days, per_day = 1, prob = NULL, availability = 1, effect 
 mrt_truth <- function(effect = NULL, availability = NULL, mean = NULL, errors = NULL, sd = 1,
                       sd_ratio = 1, effect_sd = 0, dropout = 0, missing = 0, eta = 0, eta1 = 0,
                       eta2 = 0, gamma1 = 0, gamma2 = 0, ..., effect_sd_standardized = FALSE,
-                      learner = NULL, icc = 0, rate_cv = 0, cluster_sd = 0) {
+                      learner = NULL, icc = 0, rate_cv = 0, cluster_sd = 0, dropout_day = NULL) {
   fields <- given_arguments()
   # Names such as c(walk = 0.1, stand = 0) are arms; names such as "1", "2" are days.
   if (length(effect) > 1 && !all(grepl("^[0-9]+$", names(effect)))) fields$effect <- by_name(effect)

@@ -18,21 +18,6 @@ THEIR_NAMES <- list(
   summary = c(level = "conf_level", weights = "lincomb")
 )
 
-# A message that names one of our arguments names theirs instead.
-in_their_words <- function(code, theirs) {
-  reworded <- function(message) {
-    for (ours in names(theirs)) message <- gsub(sprintf("(^|, and )%s(?= )|(Raise )%s(?= )", ours, ours), paste0("\\1\\2", theirs[[ours]]), message, perl = TRUE)
-    sub("^centred is true, but prob", "rand_prob", sub("Leave out centred", "Use emee", message, fixed = TRUE))
-  }
-  tryCatch(
-    withCallingHandlers(code, mrtpower_warning = function(problem) {
-      warn_in_r(reworded(conditionMessage(problem)))
-      invokeRestart("muffleWarning")
-    }),
-    mrtpower_input_error = function(problem) input_error(reworded(conditionMessage(problem)))
-  )
-}
-
 as_switch <- function(value, name) {
   if (!(is.logical(value) || is.numeric(value)) || !isTRUE(value %in% 0:1)) {
     input_error(sprintf("%s is %s. Give TRUE or FALSE.", name, deparse1(value)))

@@ -1,5 +1,68 @@
 # Sizes, power and the other questions that planners ask.
 
+#' Plan a trial
+#'
+#' Answers a planning question with one number to use. It is the small-sample formula's, for the
+#' analysis that will really be run. Where that formula is rough or absent, it is found by
+#' simulation, and the result says so.
+#'
+#' @param design The trial, from \code{\link{mrt_design}}.
+#' @param solve_for \code{"people"}, \code{"power"}, \code{"effect"}, \code{"days"} or
+#'   \code{"precision"}. Left out, it is people; or power if \code{n} is given, or precision if
+#'   \code{half_width} is.
+#' @param power The power wanted.
+#' @param n The number of people, for any question but that of people.
+#' @param truth A truth, or a named list of truths that must all be served.
+#' @param method \code{"auto"}; or \code{"formula"} or \code{"simulation"}, to insist on one.
+#' @param seed For any simulation. The same plan gives the same number each time.
+#' @param half_width Half-width wanted of the interval for the average effect, in the effect's units.
+#' @param assurance Chance wanted of an interval that narrow. By default, about one half.
+#' @param max_days The longest trial to consider.
+#' @param replicates Trials behind a simulated answer. By default, enough to be sure of it.
+#' @param threads Threads to use; all cores by default.
+#' @param title For the report and the study file.
+#' @param plan The result of \code{mrt_plan}.
+#' @param path The study file to write.
+#' @return A list (see \link{results}) with \code{n}, \code{power}, \code{effect}, \code{days},
+#'   \code{design}, \code{truth}, \code{method}, \code{standard_n}, \code{notes} and the
+#'   \code{paragraph} for a grant. \code{\link{mrt_report}} writes its report, \code{mrt_save} its
+#'   study file, and \code{plot} draws it.
+#' @examples
+#' \dontrun{
+#' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
+#'                      effect = mrt_quadratic(0, 0.1, 29))
+#' plan <- mrt_plan(design)
+#' plan$n
+#' mrt_paragraph(plan)
+#' mrt_plan(design, solve_for = "days", n = 40)
+#' }
+#' @export
+mrt_plan <- function(design, solve_for = NULL, power = 0.8, n = NULL, truth = NULL,
+                     method = "auto", seed = 1, half_width = NULL, assurance = NULL,
+                     max_days = 730, replicates = NULL, threads = NULL, title = NULL) {
+  plan <- result_of("plan", given_arguments())
+  plan$truth_powers <- unlist(plan$truth_powers)
+  plan
+}
+
+as_plan <- function(plan) {
+  if (!inherits(plan, "mrt_plan")) {
+    input_error(sprintf("plan is of class %s. Give the result of mrt_plan().", class(plan)[1]))
+  }
+  plan
+}
+
+#' @rdname mrt_plan
+#' @export
+mrt_paragraph <- function(plan) as_plan(plan)$paragraph
+
+#' @rdname mrt_plan
+#' @export
+mrt_save <- function(plan, path) {
+  call_python("on_plan", list(plan = as_plan(plan), method = "save", path = path))
+  invisible(plan)
+}
+
 #' Sample size, power and detectable effect
 #'
 #' Closed forms: the formula of Liao et al. (2016), or its extension to a truth without feedback.
@@ -84,9 +147,10 @@ calibrated <- function(name, arguments) {
 #'
 #' \code{mrt_calibrate} finds by simulation the fewest people who reach the target: power, or
 #' else \code{half_width}.
-#' \code{mrt_report} also writes the plan up as one HTML page.
+#' \code{mrt_report} writes up the result of \code{\link{mrt_plan}} as one HTML page; given a design,
+#' it first plans that by simulation.
 #'
-#' @param design A plan from \code{\link{mrt_design}}.
+#' @param design A design from \code{\link{mrt_design}}; or, for \code{mrt_report}, a plan.
 #' @param power Target power.
 #' @param truth A truth, or a named list of truths that must all be served.
 #' @param replicates Trials behind the answer; by default enough for a standard error under 0.3
@@ -96,7 +160,7 @@ calibrated <- function(name, arguments) {
 #' @param half_width Half-width wanted of the interval for the average effect, in the effect's units.
 #' @param assurance Chance wanted of an interval that narrow. By default, about one half.
 #' @param path The page to write.
-#' @param n A size in mind, whose power the page also gives.
+#' @param n The people to enrol, whose power the page then gives.
 #' @param title Its title.
 #' @return A list with \code{n}, \code{power}, \code{power_se}, \code{type1}, \code{formula_n} and
 #'   \code{binding}; see \link{results}.
@@ -117,5 +181,11 @@ mrt_calibrate <- function(design, power = 0.8, truth = NULL, replicates = NULL, 
 mrt_report <- function(design, path, truth = NULL, power = 0.8, n = NULL, title = NULL,
                        replicates = NULL, seed = NULL, threads = NULL, half_width = NULL,
                        assurance = NULL) {
-  invisible(calibrated("report", given_arguments()))
+  if (!inherits(design, "mrt_plan")) return(invisible(calibrated("report", given_arguments())))
+  given <- names(Filter(Negate(is.null), given_arguments(defaults = FALSE)))
+  for (name in setdiff(given, c("design", "path"))) {
+    input_error(sprintf("%s is given, but the plan has its own. Give it to mrt_plan().", name))
+  }
+  call_python("on_plan", list(plan = design, method = "report", path = path))
+  invisible(design)
 }

@@ -66,6 +66,10 @@ plot.mrt_precision_size <- function(x, ..., file = NULL) {
 
 #' @rdname plots
 #' @export
+plot.mrt_plan <- function(x, ..., file = NULL) draw("plan", list(plan = x), file)
+
+#' @rdname plots
+#' @export
 plot.mrt_design <- function(x, ...) mrt_plot_curves(x, ...)
 
 #' @rdname plots
@@ -78,6 +82,7 @@ plot.mrt_sample_size <- function(x, ..., file = NULL) {
 #' @export
 plot.mrt_stress_test <- function(x, ..., file = NULL) {
   asked <- list(design = x$design, n = x$n, power = x$target_power, truth = x$truth)
+  asked <- c(asked, list(half_width = x[["target_half_width"]], assurance = x[["target_assurance"]]))
   draw("stress", c(asked, small_sample = isTRUE(x[["small_sample"]])), file)
 }
 

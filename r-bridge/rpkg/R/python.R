@@ -1,17 +1,28 @@
 # Calling the Python side.
 
-PROTOCOL <- 4
+PROTOCOL <- 5
 bridge <- new.env()
 
-mrt_condition <- function(message, classes) {
-  structure(list(message = message, call = NULL), class = c(classes, "condition"))
+# `about` holds the code, the field and the values of the note behind it.
+mrt_condition <- function(message, classes, about = NULL) {
+  structure(c(list(message = message, call = NULL), about), class = c(classes, "condition"))
 }
 
-input_error <- function(message) {
-  stop(mrt_condition(message, c("mrtpower_input_error", "mrtpower_error", "error")))
+input_error <- function(message, about = list(code = "bad_argument")) {
+  stop(mrt_condition(message, c("mrtpower_input_error", "mrtpower_error", "error"), about))
 }
 
-warn_in_r <- function(message) warning(mrt_condition(message, c("mrtpower_warning", "warning")))
+warn_in_r <- function(message, about = list(code = "other")) {
+  warning(mrt_condition(message, c("mrtpower_warning", "warning"), about))
+}
+
+# Meanwhile, messages call our fields by these names: those of the package that is being imitated.
+in_their_words <- function(code, theirs) {
+  before <- bridge$names
+  on.exit(bridge$names <- before)
+  bridge$names <- as.list(theirs)
+  code
+}
 
 parse_reply <- function(text) {
   Encoding(text) <- "UTF-8"
@@ -73,8 +84,8 @@ call_python <- function(name, arguments) {
   check_lengths(arguments)
   bridge$learners <- list()
   request <- json_object(
-    c("protocol", "progress", "function", "arguments"),
-    c(PROTOCOL, tolower(isTRUE(getOption("mrtpower.progress", interactive()))), json_strings(name), encode_fields(arguments))
+    c("protocol", "progress", "names", "function", "arguments"),
+    c(PROTOCOL, tolower(isTRUE(getOption("mrtpower.progress", interactive()))), encode_fields(bridge$names), json_strings(name), encode_fields(arguments))
   )
   if (is.null(bridge$transport)) bridge$transport <- start_python()
   truth <- arguments[["truth"]]
@@ -89,8 +100,8 @@ call_python <- function(name, arguments) {
     learners_for_python(bridge$learners)
   }
   reply <- parse_reply(bridge$transport(request, callback))
-  for (message in reply$warnings) warn_in_r(message)
-  if (identical(reply$kind, "input")) input_error(reply$error)
+  for (j in seq_along(reply$warnings)) warn_in_r(reply$warnings[j], parse_reply(reply$about_warnings[j]))
+  if (identical(reply$kind, "input")) input_error(reply$error, reply[["about"]])
   if (!is.null(reply$error)) stop(mrt_condition(reply$error, c("mrtpower_error", "error")))
   reply$value <- decode(reply$value)
   reply

@@ -45,6 +45,6 @@ as.data.frame.mrt_result <- function(x, row.names = NULL, optional = FALSE, ...)
   for (table in c("table", "estimates", "cells")) {
     if (is.data.frame(x[[table]])) return(x[[table]])
   }
-  fields <- unclass(x)[setdiff(names(x), c("notes", "format_version"))]
+  fields <- unclass(x)[setdiff(names(x), c("notes", "format_version", "state", "paragraph", "truth_powers"))]
   as.data.frame(Filter(function(value) is.atomic(value) && length(value) == 1, fields))
 }

@@ -113,7 +113,8 @@ as.data.frame.mrt_sweep <- function(x, row.names = NULL, optional = FALSE, ...) 
 #' @export
 print.mrt_sweep <- function(x, ...) {
   table <- as.data.frame(x)
-  is_shown <- !names(table) %in% c("reason", "cell_seed", "stream", "calibration_seed", "calibration_note") & !vapply(table, function(v) all(is.na(v)), TRUE)
+  if (is.character(x[["notes"]])) table$notes <- ifelse(nzchar(table$notes), "see below", "")
+  is_shown <-  !names(table) %in% c("reason", "cell_seed", "stream", "calibration_seed", "calibration_note") & !vapply(table, function(v) all(is.na(v)), TRUE)
   print(table[is_shown], digits = 4, row.names = FALSE)
   writeLines(strwrap(attr(x, "settings")$notes))
   invisible(x)

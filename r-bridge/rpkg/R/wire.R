@@ -71,6 +71,7 @@ encode <- function(x) {
   if (is.data.frame(x)) return(encode_frame(x))
   if (is.function(x)) return(tagged("generator", list(can_fork = can_fork(x))))
   if (inherits(x, "formula")) return(encode_formula(x))
+  if (inherits(x, "mrt_plan")) return(tagged("plan", list(state = x[["state"]])))
   if (inherits(x, "mrt_effect_curve")) return(tagged("effect_curve", list(state = x$state)))
   if (inherits(x, c("mrt_design", "mrt_truth", "mrt_backend"))) {
     return(tagged(sub("mrt_", "", class(x)[1]), unclass(x)))

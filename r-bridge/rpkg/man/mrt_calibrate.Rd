@@ -31,7 +31,7 @@ mrt_report(
 )
 }
 \arguments{
-\item{design}{A plan from \code{\link{mrt_design}}.}
+\item{design}{A design from \code{\link{mrt_design}}; or, for \code{mrt_report}, a plan.}
 
 \item{power}{Target power.}
 
@@ -50,7 +50,7 @@ points.}
 
 \item{path}{The page to write.}
 
-\item{n}{A size in mind, whose power the page also gives.}
+\item{n}{The people to enrol, whose power the page then gives.}
 
 \item{title}{Its title.}
 }
@@ -61,7 +61,8 @@ A list with \code{n}, \code{power}, \code{power_se}, \code{type1}, \code{formula
 \description{
 \code{mrt_calibrate} finds by simulation the fewest people who reach the target: power, or
 else \code{half_width}.
-\code{mrt_report} also writes the plan up as one HTML page.
+\code{mrt_report} writes up the result of \code{\link{mrt_plan}} as one HTML page; given a design,
+it first plans that by simulation.
 }
 \examples{
 \dontrun{

@@ -25,7 +25,8 @@ mrt_truth(
   learner = NULL,
   icc = 0,
   rate_cv = 0,
-  cluster_sd = 0
+  cluster_sd = 0,
+  dropout_day = NULL
 )
 
 \method{print}{mrt_truth}(x, ...)
@@ -46,7 +47,8 @@ name.}
 
 \item{effect_sd}{SD of the effect between people, in the effect's units. It is at least 0.}
 
-\item{dropout}{Share gone by the last day, leaving at an even rate. It is at least 0 and below 1.}
+\item{dropout}{Share gone by dropout_day (the last day, if left out), leaving at an even rate. It
+is at least 0 and below 1.}
 
 \item{missing}{Share of outcomes lost at random. It is at least 0 and below 1.}
 
@@ -75,6 +77,9 @@ and below 1.}
 \item{rate_cv}{A count's coefficient of variation between people's own rates. It is at least 0.}
 
 \item{cluster_sd}{SD of the effect between clusters, in the effect's units. It is at least 0.}
+
+\item{dropout_day}{The day by which dropout is reached. People go on leaving at that rate until
+none are left. It is at least 2.}
 
 \item{x}{An object from this package.}
 }

@@ -6,6 +6,7 @@
 \alias{mrt_plot_power}
 \alias{mrt_plot_precision}
 \alias{plot.mrt_precision_size}
+\alias{plot.mrt_plan}
 \alias{plot.mrt_design}
 \alias{plot.mrt_sample_size}
 \alias{plot.mrt_stress_test}
@@ -27,6 +28,8 @@ mrt_plot_precision(
 )
 
 \method{plot}{mrt_precision_size}(x, ..., file = NULL)
+
+\method{plot}{mrt_plan}(x, ..., file = NULL)
 
 \method{plot}{mrt_design}(x, ...)
 

@@ -9,17 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import percent
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.truth import Truth, has_feedback
 from mrtpower.design.wording import effect_name
-from mrtpower.display.canvas import GREY, as_percent, literal, panels, series_style
 from mrtpower.planning.calibrate import CalibratedSize
+from mrtpower.planning.plan import Plan
+from mrtpower.plots.canvas import GREY, as_percent, literal, panels, series_style
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import Goal, PrecisionCurve
-from mrtpower.sizing.size import check_people, check_target
+from mrtpower.sizing.targets import check_people, check_target
 
 Truths: TypeAlias = Truth | Mapping[str, Truth | None] | None
+_POWER_LABEL = "Chance of detecting the effect (power)"
 
 
 def _with_closed_form(truth: Truths) -> dict[str, Truth | None]:
@@ -59,7 +62,11 @@ def plot_power(
     """
     target = check_target(design, power)
     if not isinstance(calibrated, CalibratedSize | None):
-        raise InputError(f"calibrated is {shown(calibrated)}. Give the result of calibrate.")
+        raise InputError(
+            "`calibrated` is {calibrated!v}. Give the result of `calibrate()`.",
+            code="wrong_result",
+            calibrated=calibrated,
+        )
     lines = {
         name: PowerCurve.of(design, each, True) for name, each in _with_closed_form(truth).items()
     }
@@ -89,15 +96,53 @@ def plot_power(
         label = f"By simulation: {calibrated.n:,} people"
         axes.plot(calibrated.n, calibrated.power, "D", color="black", label=label)
     mark_target(axes, target)
-    axes.set(
-        xlabel="Number of people", ylabel="Chance of detecting the effect (power)", ylim=(0, 1)
-    )
+    axes.set(xlabel="Number of people", ylabel=_POWER_LABEL, ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     as_percent(axes.yaxis)
     title = "Go by the bold lines, which allow for the small sample"
     axes.legend(loc="lower right", framealpha=1, edgecolor="white", fontsize="small")
     axes.set_title(title, fontsize="medium")
     return axes
+
+
+def plot_plan(plan: Plan, *, ax: Any = None) -> Axes:
+    """A plan's power (or its interval's half-width) against the number of people.
+
+    The dot is the plan. Where that was simulated, the line is the formula's, moved to meet it.
+    """
+    if not isinstance(plan, Plan):
+        raise InputError(
+            "`plan` is {plan!v}. Give the result of `plan()`.", code="wrong_result", plan=plan
+        )
+    design, curves, goal = plan.design, plan._curves, plan._question.goal
+    most = 2 * plan.n
+    if goal is None and curves.power.has_effect:  # Far enough to meet the target, within reason
+        most = max(most, min(int(1.3 * curves.power.size(plan._question.power)[0]), 10 * plan.n))
+    people = np.union1d(_sizes_up_to(design, most), [plan.n])
+    (axes,) = panels(ax)
+    if goal is not None and curves.precision is not None and plan.half_width is not None:
+        line, height = curves.precision.half_width(people), plan.half_width
+        axes.axhline(goal.half_width, color=GREY, linewidth=1)
+        axes.set(ylabel=_half_width_label(design), ylim=(0, 3 * max(goal.half_width, height)))
+        title, label = "a narrower interval", f"±{height:.3g}"
+    else:
+        line, height = curves.power.at(people), plan.power
+        mark_target(axes, plan._question.power)
+        axes.set(ylabel=_POWER_LABEL, ylim=(0, 1))
+        as_percent(axes.yaxis)
+        title, label = "more power", percent(height)
+    axes.plot(people, line, **series_style(0))
+    label = f"The plan: {plan.n:,} people, {label}"
+    axes.plot(plan.n, height, "o", color="black", clip_on=False, label=label)
+    axes.set_xlabel("Number of people")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_title(f"More people, {title}", fontsize="medium")
+    axes.legend(loc="upper right" if goal else "lower right", frameon=False)
+    return axes
+
+
+def _half_width_label(design: Design) -> str:
+    return f"Half-width of the {100 * (1 - design.alpha):g}% interval\n({effect_name(design)})"
 
 
 def mark_target(axes: Axes, target: float) -> None:
@@ -128,7 +173,7 @@ def plot_precision(
         axes.plot(people, curve.half_width(people), label=f"{literal(name)}: {n:,} people", **style)
         axes.vlines(n, 0, curve.half_width(n), color=style["color"], linestyle=":", linewidth=1)
     axes.axhline(goal.half_width, color=GREY, linewidth=1)
-    label = f"Half-width of the {100 * (1 - design.alpha):g}% interval\n({effect_name(design)})"
+    label = _half_width_label(design)
     axes.set(xlabel="Number of people", ylabel=label, ylim=(0, 3 * goal.half_width))
     axes.set_title(f"People needed for {goal}", fontsize="medium")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -13,7 +13,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mrtpower.checks.problems import InputError, shown
+from mrtpower.checks.problems import InputError
 from mrtpower.files.output import IMAGE_SUFFIXES, check_output, replacing
 
 # Okabe and Ito's colours survive colour blindness; dashes and markers survive grey print.
@@ -49,7 +49,12 @@ def panels(target: Any, count: int = 1, size: tuple[float, float] = (6.8, 4.2)) 
     else:
         axes = list(np.ravel(target))
         if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
-            raise InputError(f"ax is {shown(target)}. Give {count} Matplotlib axes, or a Figure.")
+            raise InputError(
+                "`ax` is {target!v}. Give {count} Matplotlib axes, or a Figure.",
+                code="not_matplotlib_axes",
+                target=target,
+                count=count,
+            )
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.grid(color="#e4e4e4", linewidth=0.8)

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from mrtpower.checks import limits, valid
-from mrtpower.checks.problems import InputError, shown
-from mrtpower.display.canvas import as_percent, literal, panels, series_style
-from mrtpower.display.size_plots import mark_target
+from mrtpower.checks.problems import InputError
+from mrtpower.plots.canvas import as_percent, literal, panels, series_style
+from mrtpower.plots.size_plots import mark_target
 
 _MOST_PANELS = 30
 _MOST_LINES = 5
@@ -40,7 +40,9 @@ def plot_sweep(
     """
     if not isinstance(dataset, xr.Dataset) or not {"power", "formula_power"} <= set(dataset):
         raise InputError(
-            f"dataset is {shown(dataset)}. Give the result of sweep, with its variables."
+            "`dataset` is {dataset!v}. Give the result of `sweep()`, with its variables.",
+            code="wrong_result",
+            dataset=dataset,
         )
     names = [
         str(name)
@@ -51,12 +53,17 @@ def plot_sweep(
     values = dataset[variable]
     dimensions = [d for d in values.dims if values.sizes[d] > 1] or list(values.dims[:1])
     if not dimensions:
-        raise InputError("dataset has no axis to plot along. Sweep over at least one field.")
+        raise InputError(
+            "`dataset` has no axis to plot along. Sweep over at least one field.", code="no_axis"
+        )
     values = values.squeeze([d for d in values.dims if d not in dimensions])
     is_wide = len(dimensions) > 1 and values.sizes[dimensions[1]] > _MOST_LINES
     kind = valid.choice("kind", kind or ("heatmap" if is_wide else "lines"), ("lines", "heatmap"))
     if kind == "heatmap" and len(dimensions) < 2:
-        raise InputError("kind is 'heatmap', but only one axis varies. Use 'lines'.")
+        raise InputError(
+            "`kind` is 'heatmap', but only one axis varies. Use 'lines'.",
+            code="heatmap_needs_two_axes",
+        )
     others = dimensions[2:]
     count = math.prod(values.sizes[d] for d in others)
     limits.check_limit(

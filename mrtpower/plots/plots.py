@@ -9,16 +9,16 @@ from matplotlib.ticker import MaxNLocator
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.problems import InputError, collect_warnings, shown
+from mrtpower.checks.problems import InputError, collect_warnings
+from mrtpower.checks.quoting import percent
 from mrtpower.design.groups import days_late, group_names
 from mrtpower.design.plan import Design, outcome_of
 from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import percent
-from mrtpower.display.canvas import COLOURS, GREY, as_percent, literal, panels, series_style
 from mrtpower.estimation.result import Fit
 from mrtpower.planning.stress import StressTest
+from mrtpower.plots.canvas import COLOURS, GREY, as_percent, literal, panels, series_style
 
 _MOST_POINTS = 2000
 
@@ -90,25 +90,37 @@ def _by_day(day: Floats, values: Floats, design: Design) -> tuple[Floats, Floats
 
 
 def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
-    """The power under each departure, worst first, with the N that restores the target."""
+    """The power (or half-width) under each departure, worst first, with the N that restores it."""
     if not isinstance(result, StressTest):
-        raise InputError(f"result is {shown(result)}. Give the result of stress_test.")
+        raise InputError(
+            "`result` is {result!v}. Give the result of `stress_test()`.",
+            code="wrong_result",
+            result=result,
+        )
     table = result.table
-    names, powers = ["No departure", *table.index], [result.power, *table["power"]]
+    names = ["No departure", *table.index]
     (axes,) = panels(ax, size=(8.0, 0.9 + 0.4 * len(names)))
-    bars = axes.barh(names, powers, color=[GREY] + [COLOURS[0]] * len(table), height=0.65)
-    axes.bar_label(bars, [percent(p, 0) for p in powers], label_type="center", color="white")
-    axes.axvline(result.target_power, color=COLOURS[1], linestyle="--")
-    needed = axes.secondary_yaxis("right")
-    needed.set_yticks(range(len(names)), ["", *(f"{n:,}" for n in table["n_needed"])])
-    needed.set_ylabel(f"People needed for {100 * result.target_power:g}% power")
-    needed.tick_params(length=0)
-    needed.spines["right"].set_visible(False)
-    label = f"Chance of detecting the effect with {result.n:,} people (dashed: the target)"
-    axes.set(xlim=(0, 1), xlabel=label)
+    if result.target_half_width is None:
+        values, target = [result.power, *table["power"]], result.target_power
+        labels, needed = [percent(power, 0) for power in values], table["n_needed"]
+        what, aim = "Chance of detecting the effect", f"{100 * target:g}% power"
+        axes.set_xlim(0, 1)
+        as_percent(axes.xaxis)
+    else:
+        values, target = [result.half_width, *table["half_width"]], result.target_half_width
+        labels, needed = [f"±{width:.3g}" for width in values], table["n_for_half_width"]
+        what, aim = "Half-width of the interval", f"±{target:g}"
+    bars = axes.barh(names, values, color=[GREY] + [COLOURS[0]] * len(table), height=0.65)
+    axes.bar_label(bars, labels, label_type="center", color="white")
+    axes.axvline(target, color=COLOURS[1], linestyle="--")
+    beside = axes.secondary_yaxis("right")
+    beside.set_yticks(range(len(names)), ["", *(f"{n:,}" for n in needed)])
+    beside.set_ylabel(f"People needed for {aim}")
+    beside.tick_params(length=0)
+    beside.spines["right"].set_visible(False)
+    axes.set_xlabel(f"{what} with {result.n:,} people (dashed: the target)")
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
-    as_percent(axes.xaxis)
     return axes
 
 
@@ -118,12 +130,18 @@ def plot_fit(result: Fit, over: str | None = None, *, level: float = 0.95, ax: A
     The band is pointwise. Other moderators are averaged over the rows at each value.
     """
     if not isinstance(result, Fit):
-        raise InputError(f"result is {shown(result)}. Give the result of fit.")
+        raise InputError(
+            "`result` is {result!v}. Give the result of `fit()`.",
+            code="wrong_result",
+            result=result,
+        )
     model, kind = result._model, result._kind
     if over is not None:
         if not model.profiles:
             raise InputError(
-                f"over is {shown(over)}, but the fit has no moderators. Add it to them."
+                "`over` is {over!v}, but the fit has no moderators. Add it to them.",
+                code="no_moderators",
+                over=over,
             )
         valid.check_keys("moderators", [over], model.profiles)
     over = over or next(iter(model.profiles), None)

@@ -1,16 +1,15 @@
-"""The methods paragraph for a grant, and what it cites."""
+"""A plan's paragraph for a grant, and what it cites."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from mrtpower._version import __version__
+from mrtpower.checks.notes import Vocabulary
+from mrtpower.checks.quoting import counted, percent
 from mrtpower.design.groups import days_late
 from mrtpower.design.plan import Design, outcome_of
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import counted, design_facts, percent, truth_facts
-from mrtpower.planning.calibrate import CalibratedSize
-from mrtpower.simulation.power import SimulatedPower
-from mrtpower.simulation.precision import CalibratedPrecision
-from mrtpower.sizing.precision import Goal, interval_in_words
+from mrtpower.design.wording import design_facts, truth_facts
+from mrtpower.planning.plan import Plan
 
 _REFERENCES = {
     "Liao et al., 2016": "Liao P, Klasnja P, Tewari A, Murphy SA (2016). Sample size calculations "
@@ -87,24 +86,29 @@ def _structure(design: Design, facts: dict[str, str]) -> str:
     return "".join(sentences)
 
 
-def precision_sentence(precision: CalibratedPrecision) -> str:
-    goal = Goal(precision.target_half_width, precision.target_assurance)
-    return (
-        f"To give the {interval_in_words(precision.design)} {goal}, the trial needs "
-        f"{precision.n:,} participants ({precision.formula_n:,} by the standard formula); their "
-        f"interval was that narrow in {percent(precision.assurance)} of simulated trials."
-    )
+class _Prose(Vocabulary):
+    """A reviewer is told what holds, and not which argument would change it."""
+
+    templates: Mapping[str, str] = {
+        "effect_changes_sign": "The assumed effect changes sign on day {day}, so the test gains "
+        "power from harm as well as benefit.",
+        "effect_leaks": "The effect of {source} leaks into that of {target}, by about {size:.2g}, "
+        "so that part of the power is false and the estimate for {target} is biased.",
+        "shape_counts_closed_days": "One arm is open on only {open_days} days, and its stated "
+        "effect counts the days on which it is closed.",
+        "unused_field": "Each state has its own {key}, so the overall one is not used.",
+        "level_exceeded": "With {n:,} participants the type I error is too high ({type1!p}), so "
+        "the test is not valid and part of its power is false positives.",
+        "level_sets_n": "Fewer participants would reach the power, but their type I error would "
+        "be too high ({type1!p}), so the number was raised until the test holds its level.",
+        "failed_fits": "The analysis failed in {failed:,} of {replicates:,} simulated trials, "
+        "which counted as not detecting the effect.",
+        "pooling_learner": "This assumes one learner for each participant: a learner that pools "
+        "people is not covered.",
+    }
 
 
-def simulation_sentence(run: CalibratedSize | SimulatedPower) -> str:
-    return (
-        f"In {run.replicates:,} simulated trials, {run.n:,} participants gave "
-        f"{percent(run.power)} power (Monte Carlo standard error {100 * run.power_se:.2g} "
-        f"percentage points) with a type I error of {percent(run.type1)}."
-    )
-
-
-def _opening(design: Design, n: int) -> str:
+def _opening(design: Design, n: int, by_generator: bool) -> str:
     """The trial and its analysis, up to the end of what is assumed."""
     facts = {what: value for what, value in design_facts(design) if what not in ("length", "test")}
     prob, comparison = facts.pop("treatment probability"), facts.pop("comparison", "for an effect")
@@ -119,33 +123,45 @@ def _opening(design: Design, n: int) -> str:
         f"We will estimate the proximal effect by {estimator}, with {counted(design.p, 'term')} "
         f"for the effect and {counted(design.q, 'control term')}, and test {comparison} at level "
         f"{design.alpha:g} with a small-sample sandwich covariance (Mancl and DeRouen, 2001). "
-        f"Assuming {_series(facts.items())}"
+        + (
+            "With our own model of the trial"
+            if by_generator
+            else f"Assuming {_series(facts.items())}"
+        )
     )
 
 
-def formula_paragraph(design: Design, truth: Truth | None, n: int, finding: str) -> str:
-    """For a size in closed form. `finding` is what those people give, such as "80.2% power"."""
-    departures = truth_facts(truth) if truth else []
-    allowances = f" This allows for {_series(departures)}." if departures else ""
+def _how_it_was_found(plan: Plan) -> str:
+    simulated, software = plan._answer.simulated, f"mrtpower {__version__}"
+    if simulated is None:
+        return (
+            f"This is by the standard formula ({_sources(plan.design)[1]}) with a correction for "
+            f"the small sample ({software})."
+        )
     return (
-        f"{_opening(design, n)}, {n:,} participants give {finding}, by the standard formula "
-        f"({_sources(design)[1]}) with a correction for the small sample "
-        f"(mrtpower {__version__}).{allowances}"
+        f"This is by simulating the whole trial ({_sources(plan.design)[1]}) and its analysis "
+        f"{simulated.replicates:,} times ({software}), with a Monte Carlo standard error of "
+        f"{plan._words.simulation_error:.2g} percentage points and a type I error of "
+        f"{percent(simulated.type1)}."
     )
 
 
-def methods_paragraph(answer: CalibratedSize, truths: int, enrolled: int) -> str:
-    departures = truth_facts(answer.truth) if isinstance(answer.truth, Truth) else []
-    several = f" under {truths} scenarios, and report the least favourable" if truths > 1 else ""
-    allowances = f" The simulation allowed for {_series(departures)}." if departures else ""
-    return (
-        f"{_opening(answer.design, enrolled)}, the standard formula ({_sources(answer.design)[1]}) "
-        f"asks for {answer.formula_n:,} participants for {100 * answer.target_power:g}% power, and "
-        f"{answer.small_sample_n:,} with a correction for the small sample. "
-        "We set the sample size by simulating the whole trial and its analysis "
-        f"(mrtpower {__version__}){several}.{allowances} {simulation_sentence(answer)}"
-    )
+def plan_paragraph(plan: Plan) -> str:
+    truth, truths = plan.truth, len(plan.truth_powers)
+    opening = _opening(plan.design, plan.n, by_generator=callable(truth))
+    sentences = [f"{opening}, {plan.n:,} participants give {plan._words.finding}."]
+    if isinstance(truth, Truth) and (departures := truth_facts(truth)):
+        sentences.append(f"This allows for {_series(departures)}.")
+    if truths > 1:
+        sentences.append(f"It is the least favourable of {truths} scenarios.")
+    sentences.append(_how_it_was_found(plan))
+    return " ".join([*sentences, *(note.worded(_Prose()) for note in plan.notes)])
 
 
-def references(paragraph: str) -> list[str]:
-    return sorted(entry for key, entry in _REFERENCES.items() if key in paragraph)
+def references(design: Design) -> list[str]:
+    """Those that the paragraph cites for this design."""
+    estimator, formula = _sources(design)
+    cited = f"{estimator} {formula} Mancl and DeRouen, 2001"
+    if design.cluster_size is not None:
+        cited += " Shi et al., 2023"
+    return sorted(entry for key, entry in _REFERENCES.items() if key in cited)

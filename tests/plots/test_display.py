@@ -8,7 +8,7 @@ from matplotlib.contour import ContourSet
 from support import BINARY, HEARTSTEPS, TWO_ARMS, cli, refused
 
 import mrtpower as mrt
-from mrtpower.display.canvas import rendered
+from mrtpower.plots.canvas import rendered
 
 HOSTILE = '</title><script>console.error("ran")</script><img src="x.png"> $\\frac$ {{ 7*7 }}'
 DESIGN = mrt.Design(
@@ -112,7 +112,7 @@ def test_the_report_in_a_browser(written):
         pytest.skip("Chromium is not installed")
     from playwright.sync_api import sync_playwright
 
-    (path, answer), problems, requests = written, [], []
+    (path, _), problems, requests = written, [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=executable).new_page()
         page.on("console", lambda message: problems.append(message.text))
@@ -120,8 +120,8 @@ def test_the_report_in_a_browser(written):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
         assert page.title() == page.inner_text("h1") == HOSTILE
-        assert f"{answer.n} people" in page.inner_text("h1 + p")
-        assert f"{answer.formula_n} by the standard formula" in page.inner_text("h1 + p")
+        assert "power with 30 people" in page.inner_text("h1 + p")
+        assert "We will enrol 30" in page.inner_text("#methods")
         assert "Liao et al., 2016" in page.inner_text("#methods")
         assert page.locator("script").count() == 0
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3

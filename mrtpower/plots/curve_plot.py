@@ -4,15 +4,19 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from mrtpower.checks.problems import InputError, shown
-from mrtpower.display.canvas import COLOURS, GREY, literal, panels
+from mrtpower.checks.problems import InputError
 from mrtpower.estimation.curve_result import EffectCurve
+from mrtpower.plots.canvas import COLOURS, GREY, literal, panels
 
 
 def plot_effect_curve(result: EffectCurve, *, ax: Any = None) -> Axes:
     """The standardized effect against time, with its pointwise band. Thin times are marked."""
     if not isinstance(result, EffectCurve):
-        raise InputError(f"result is {shown(result)}. Give the result of effect_curve.")
+        raise InputError(
+            "`result` is {result!v}. Give the result of `effect_curve()`.",
+            code="wrong_result",
+            result=result,
+        )
     (axes,), table, title = panels(ax), result.table, "Standardized effect"
     axes.plot(table.index, table["estimate"], color=COLOURS[0], label="Estimate")
     if result.replicates:

@@ -1,0 +1,71 @@
+"""The page's words for our fields: the labels of its form. They also find the field at fault."""
+
+import itertools
+from collections.abc import Mapping
+
+from mrtpower.app.form import Form, Question
+from mrtpower.bridge import Note, Vocabulary
+
+_FUNCTIONS = {
+    "plan": "“Check by simulation”",
+    "calibrate": "“Check by simulation”",
+    "expected_power": "a range of effects",
+    "detectable_effect": "the smallest effect",
+}
+_PART_AT_FAULT = {"shares_sum": "share", "no_room_for_none": "prob.mean"}
+_A_NUMBER = "Give a number, with a point for decimals and no comma."
+
+
+class Labels(Vocabulary):
+    templates: Mapping[str, str] = {
+        "not_a_curve": f"`{{field}}` is {{value!v}}. {_A_NUMBER}",
+        "text_for_number": f"`{{field}}` is the text {{value!v}}. {_A_NUMBER}",
+        "missing_curve_part": "`{field}.{key}` is missing. Fill it in.",
+        "no_length_serves": "No trial of up to {max_days} days gives {n} people {target:.0%} "
+        "power: the best is {best!p}, with {best_days} days.{obstacle} Add people, or aim for less "
+        "power.",
+        "no_closed_form": "`truth.{name}` is {value:g}, and there is no formula when the past "
+        "feeds back into the trial. Set `method` to simulate.",
+    }
+
+    def __init__(self, form: Form, own_names: Mapping[str, str] | None = None) -> None:
+        """`own_names` has the API's name for any key that differs, as an arm's does."""
+        names = own_names or {}
+        self._questions = {names.get(each.key, each.key): each for each in form.questions}
+        self._curves = {
+            names.get(f"{key}.shape", f"{key}.shape"): label for key, label in form.curves.items()
+        }
+
+    def _under(self, name: str) -> list[tuple[str, Question]]:
+        """The questions for this field or its parts; or else those for a part of this name."""
+        for whole in (name, f"truth.{name}"):
+            if found := [
+                (k, q) for k, q in self._questions.items() if f"{k}.".startswith(f"{whole}.")
+            ]:
+                return found
+        return [(key, each) for key, each in self._questions.items() if key.endswith(f".{name}")]
+
+    def field(self, name: str) -> str:
+        if label := self._curves.get(f"{name}.shape"):
+            return f"“{label}”"
+        found = self._under(name)
+        if len(found) == 1 or name in self._questions:
+            return f"“{found[0][1].label}”"
+        return name if "." in name else name.replace("_", " ")
+
+    def setting(self, name: str, value: str) -> str:
+        return f"{self.field(name)} set to {value}" if value else self.field(name)
+
+    def function(self, name: str) -> str:
+        return _FUNCTIONS.get(name, name)
+
+    def blamed(self, note: Note) -> str | None:
+        """The key of the first field that the note names, or of its part that is named next."""
+        names = list(note.fields())
+        for name in names:
+            if found := [question for _, question in self._under(name)]:
+                parts = [_PART_AT_FAULT.get(note.code), *names]
+                named = (q for part in parts for q in found if q.key.endswith(f".{part}"))
+                numbers = (q for q in found if q.kind not in ("choice", "text"))
+                return next(itertools.chain(named, numbers, found)).key
+        return None

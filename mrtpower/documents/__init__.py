@@ -1,0 +1,1 @@
+"""Paragraphs, reports and code, made from answers."""

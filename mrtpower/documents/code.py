@@ -1,0 +1,109 @@
+"""The Python and the R that give a plan again. Users' text is only ever a string in them."""
+
+from typing import Any
+
+from mrtpower.design.truth import Truth
+from mrtpower.planning.plan import Plan
+
+
+def _string(text: str) -> str:
+    """Python and R read these escapes alike."""
+    escaped = (
+        f"\\{each}" if each in '"\\' else each if each.isprintable() else f"\\U{ord(each):08x}"
+        for each in text
+    )
+    return f'"{"".join(escaped)}"'
+
+
+def _shape(value: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
+    if isinstance(value.get("shape"), str):
+        return value["shape"], {key: item for key, item in value.items() if key != "shape"}
+    return None, value
+
+
+def _python(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_python, value))}]"
+    if not isinstance(value, dict):
+        return _string(value) if isinstance(value, str) else repr(value)
+    shape, parts = _shape(value)
+    if shape:
+        return f"mrt.{shape.title()}({', '.join(f'{k}={_python(v)}' for k, v in parts.items())})"
+    return f"{{{', '.join(f'{_string(k)}: {_python(v)}' for k, v in parts.items())}}}"
+
+
+def _r(value: Any) -> str:
+    if isinstance(value, list):
+        join = "rbind" if isinstance(value[0], list) else "c"
+        # R's console takes no line of more than about 4,000 characters.
+        items = (("\n    " if at % 20 == 19 else "") + _r(each) for at, each in enumerate(value))
+        return f"{join}({', '.join(items)})"
+    if isinstance(value, bool):
+        return str(value).upper()
+    if not isinstance(value, dict):
+        return _string(value) if isinstance(value, str) else repr(value).removesuffix(".0")
+    shape, parts = _shape(value)
+    if shape:
+        return f"mrt_{shape}({', '.join(f'{k} = {_r(v)}' for k, v in parts.items())})"
+    return f"list({', '.join(f'{_string(k)} = {_r(v)}' for k, v in parts.items())})"
+
+
+def _records(plan: Plan) -> dict[str, dict[str, Any]]:
+    """The design and each truth, by the variable that is to hold it."""
+    question = plan._question
+    truths = question.recordable_truths("script")
+    records = {"design": question.design.to_dict()}
+    for place, truth in enumerate(truths.values(), 1):
+        if question.has_named_truths:
+            records[f"truth{place}"] = (truth or Truth()).to_dict()
+        elif truth is not None:
+            records["truth"] = truth.to_dict()
+    return records
+
+
+def _settings(plan: Plan) -> dict[str, Any]:
+    settings = {key: value for key, value in plan._question.settings.items() if key != "title"}
+    return settings | ({"seed": str(settings["seed"])} if settings["seed"] > 2**53 else {})
+
+
+def _named_truths(plan: Plan, between: str) -> str:
+    names = enumerate(plan._question.truths, 1)
+    return ", ".join(f"{_string(name)}{between}truth{place}" for place, name in names)
+
+
+def python_code(plan: Plan) -> str:
+    lines, records = ["import mrtpower as mrt", ""], _records(plan)
+    for name, fields in records.items():
+        kind = "Design" if name == "design" else "Truth"
+        lines += [
+            f"{name} = mrt.{kind}(",
+            *(f"    {k}={_python(v)}," for k, v in fields.items()),
+            ")",
+        ]
+    arguments = [f"{k}={_python(v)}" for k, v in _settings(plan).items()]
+    if plan._question.has_named_truths:
+        arguments.append(f"truth={{{_named_truths(plan, ': ')}}}")
+    elif "truth" in records:
+        arguments.append("truth=truth")
+    return "\n".join(
+        [*lines, f"plan = mrt.plan(design, {', '.join(arguments)})", "print(plan)", ""]
+    )
+
+
+def r_code(plan: Plan) -> str:
+    lines, records = ["library(mrtpower)", ""], _records(plan)
+    for name, fields in records.items():
+        kind = "design" if name == "design" else "truth"
+        lines += [
+            f"{name} <- mrt_{kind}(",
+            ",\n".join(f"  {k} = {_r(v)}" for k, v in fields.items()),
+            ")",
+        ]
+    arguments = [f"{k} = {_r(v)}" for k, v in _settings(plan).items()]
+    if plan._question.has_named_truths:
+        arguments.append(f"truth = list({_named_truths(plan, ' = ')})")
+    elif "truth" in records:
+        arguments.append("truth = truth")
+    return "\n".join(
+        [*lines, f"plan <- mrt_plan(design, {', '.join(arguments)})", "print(plan)", ""]
+    )

@@ -1,0 +1,71 @@
+"""A plan's report, on one self-contained page."""
+
+import base64
+import os
+from collections.abc import Callable
+from functools import partial
+from importlib import metadata
+from typing import Any
+
+import jinja2
+
+from mrtpower._version import __version__
+from mrtpower.checks.quoting import percent
+from mrtpower.design import analysis_call
+from mrtpower.design.wording import RESULT_FORMAT, design_facts, truth_facts
+from mrtpower.documents.paragraph import references
+from mrtpower.files.output import HTML_SUFFIXES, output_path, write_text
+from mrtpower.planning.plan import Plan
+from mrtpower.planning.question import DEFAULT_TITLE, PRECISION
+from mrtpower.plots.canvas import rendered
+from mrtpower.plots.plots import plot_curves, plot_stress
+from mrtpower.plots.size_plots import plot_plan
+
+
+def write_report(plan: Plan, path: str | os.PathLike[str]) -> None:
+    file = output_path("path", path, HTML_SUFFIXES)
+    write_text(file, report_page(plan), errors="xmlcharrefreplace")
+
+
+def report_page(plan: Plan) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mrtpower.documents", "."),
+        autoescape=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["percent"] = percent
+    return environment.get_template("report.html.j2").render(_content(plan))
+
+
+def _image(plot: Callable[..., Any], *arguments: Any, **keywords: Any) -> str:
+    image = rendered(partial(plot, *arguments, **keywords), "svg")
+    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+
+
+def _content(plan: Plan) -> dict[str, Any]:
+    plan._question.recordable_truths("report")
+    design, assumed = plan.design, plan._answer.assumed
+    truths = {name: assumed.known(name) for name in assumed.truths}
+    needed = {"state": design.states, "cluster": design.cluster_size, "prob": design.adaptive}
+    file = "study.toml" if plan._is_of_the_stated_design else None
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "llvmlite")}
+    return {
+        "title": plan._question.title or DEFAULT_TITLE,
+        "plan": plan,
+        "words": plan._words,
+        "is_precision": plan.solve_for == PRECISION,
+        "facts": design_facts(design),
+        "truths": {name: truth_facts(truth) if truth else [] for name, truth in truths.items()},
+        "stress": plan._stress._in_words(),
+        "curves_image": _image(plot_curves, design, truth=truths[plan.binding_truth]),
+        "plan_image": _image(plot_plan, plan),
+        "stress_image": _image(plot_stress, plan._stress),
+        "columns": "".join(f", its {k} in a column of that name" for k, v in needed.items() if v),
+        "calls": analysis_call.calls(design, file, analysis_call.OF_A_PLAN),
+        "paragraph": plan.paragraph(),
+        "references": references(design),
+        "study": plan._study_text(),
+        "versions": {"mrtpower": __version__, **libraries},
+        "format_version": RESULT_FORMAT,
+    }

@@ -1,0 +1,103 @@
+"""`Test`: the Wald test of L beta = margin, as sizing, the kernel's verdict and `fit` all use it.
+
+With r the rank of L and T² = (L beta)' (L V L')⁻¹ (L beta), Hotelling's rule (Liao et al., 2016) is
+
+    reject when  T² df / (r (df + r - 1))  >  the upper alpha point of F(r, df).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mrtpower.checks.arrays import Bools, Floats
+from mrtpower.design.plan import Design, schedule_of
+from mrtpower.sizing.distributions import NO_EFFECT, noncentral_f_tail, upper_f_point
+
+
+@dataclass(frozen=True)
+class Test:
+    """One test, or with arrays that broadcast, many.
+
+    Attributes:
+        rank: The number of quantities tested together.
+        df: The units (people, or else clusters) less the terms that the model spends.
+        alpha: The level.
+        side: 1 if the alternative lies above the margin, -1 if below, and 0 if either.
+        margin: The tested quantity under the null hypothesis.
+    """
+
+    __test__: ClassVar[bool] = False  # For pytest
+
+    rank: Any
+    df: Any
+    alpha: Any = 0.05
+    side: int = 0
+    margin: float = 0.0
+
+    @property
+    def _hotelling_scale(self) -> Any:
+        """T² over F."""
+        return self.rank * (self.df + self.rank - 1) / self.df
+
+    @property
+    def _alpha_in_both_tails(self) -> Any:
+        return 2 * self.alpha if self.side else self.alpha
+
+    @property
+    def critical_f(self) -> Floats:
+        return upper_f_point(self.rank, self.df, self._alpha_in_both_tails)
+
+    @property
+    def critical_t_squared(self) -> Floats:
+        return np.asarray(self.critical_f * self._hotelling_scale)
+
+    @property
+    def critical_t(self) -> Floats:
+        """The standard errors from one quantity's estimate to a limit of its interval."""
+        return np.asarray(-special.stdtrit(self.df, self._alpha_in_both_tails / 2))
+
+    def t_ratio(self, estimate: Floats, se: Floats) -> Floats:
+        return np.divide(estimate - self.margin, se, out=np.full_like(se, np.nan), where=se > 0)
+
+    def p_value(self, t_squared: Any, sign: Any = 1) -> Floats:
+        """`sign` is that of the estimate less the margin. Only a one-sided test reads it."""
+        if self.side:
+            return np.asarray(special.stdtr(self.df, -self.side * sign * np.sqrt(t_squared)))
+        return np.asarray(special.fdtrc(self.rank, self.df, t_squared / self._hotelling_scale))
+
+    def rejects(self, t_squared: Floats) -> Bools:
+        """The verdict, which is p_value < alpha. A NaN, from a fit that failed, does not reject."""
+        assert not self.side, "Designs are two-sided."
+        # The kernel asks of thousands of trials, which have only a few different df.
+        distinct_df, which = np.unique(self.df, return_inverse=True)
+        critical = replace(self, df=distinct_df).critical_t_squared
+        return np.asarray(t_squared > critical[which].reshape(np.shape(self.df)))
+
+    def power(self, noncentrality: ArrayLike) -> Floats:
+        """The standard formula's: P(F(rank, df; noncentrality) > its upper alpha point)."""
+        assert not self.side, "Designs are two-sided."
+        tail = noncentral_f_tail(noncentrality, self.rank, self.df, self.critical_f)
+        return np.asarray(np.maximum(tail * np.greater_equal(noncentrality, NO_EFFECT), self.alpha))
+
+    def needed_noncentrality(self, power: float) -> float:
+        low, high = -50.0, 600.0  # Logarithms; each pass keeps one 32nd of the interval.
+        for _ in range(11):
+            grid = np.linspace(low, high, 33)
+            above = max(int(np.argmax(self.power(np.exp(grid)) >= power)), 1)
+            low, high = grid[above - 1], grid[above]
+        return float(np.exp(high))
+
+
+def planned_test(design: Design, units: Any, added_controls: int = 0) -> Test:
+    """The design's test with so many people, or clusters, and perhaps more controls a state."""
+    schedule = schedule_of(design)
+    df = units - schedule.spent - added_controls * schedule.state_count
+    return Test(len(schedule.contrast), df, design.alpha)
+
+
+def t_quantile(df: Any, level: float) -> Floats:
+    """The multiple of the standard error that gives a two-sided interval."""
+    return Test(1, df, 1 - level).critical_t

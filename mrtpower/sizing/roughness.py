@@ -1,0 +1,193 @@
+"""Where even the corrected formula is rough. docs/method.md says how the limits were found."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mrtpower.checks.problems import collect_warnings
+from mrtpower.design.curves import Shape
+from mrtpower.design.filling import true_cells
+from mrtpower.design.plan import Design, doubts_about, outcome_of, schedule_of
+from mrtpower.design.scenario import Scenario, make_scenario
+from mrtpower.design.schedule import Schedule, missed_by_controls
+from mrtpower.design.truth import AS_PLANNED, FEEDBACK_FIELDS, OneTruth, Truth
+from mrtpower.sizing.power_curve import PowerCurve
+from mrtpower.sizing.precision import Goal
+
+# The codes of the warnings that concern only the formula, and that simulation answers.
+FORMULA_DOUBTS = ("controls_miss_effect", "controls_miss_base_rate")
+
+
+class Roughness(NamedTuple):
+    """`when` ends the sentence "The formula is rough ...", and `field` is the input at fault."""
+
+    field: str
+    when: str
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Within these the formula is trusted. All but the first three are divided by the units."""
+
+    fewest_units: int
+    fewest_df: int
+    fewest_for_uneven_rows: int
+    leverage: float
+    tested_leverage: float
+    scarcity: float
+    spread_of_rates: float
+    unseen: float
+    heavy_below_df: float
+    tails_matter_below: float
+
+
+# Past these, simulation has shown the power more than two points out, which earns a note.
+BY_TWO_POINTS = Limits(
+    fewest_units=12,
+    fewest_df=4,
+    fewest_for_uneven_rows=20,
+    leverage=0.08,
+    tested_leverage=0.07,
+    scarcity=0.03,
+    spread_of_rates=0.006,
+    unseen=0.05,
+    heavy_below_df=5,
+    tails_matter_below=100,
+)
+# Past these it can be over half a point out, and `plan` simulates.
+BY_HALF_A_POINT = Limits(
+    fewest_units=20,
+    fewest_df=12,
+    fewest_for_uneven_rows=40,
+    leverage=0.012,
+    tested_leverage=0.02,
+    scarcity=0.005,
+    spread_of_rates=0.0,
+    unseen=0.01,
+    heavy_below_df=math.inf,
+    tails_matter_below=1000,
+)
+_MANY_IN_A_SUBGROUP = 300
+_MOST_MISSED_LOG_RATE = 0.05
+_MOST_MISSED_SHARE, _MOST_UNCOUNTED_POWER = 0.01, 0.002
+_MOST_WIDTH_LEVERAGE = 0.012
+
+
+def roughness(curve: PowerCurve, truth: Truth | None, n: int, limits: Limits) -> Roughness | None:
+    assert curve.correction is not None
+    design, truth, schedule = curve.design, truth or AS_PLANNED, schedule_of(curve.design)
+    units, rank = n // schedule.cluster_size, len(schedule.contrast)
+    gamma, gamma_l = curve.correction.gamma, curve.correction.gamma_l
+    is_skewed = truth.errors["kind"] == "exponential"
+    is_heavy = truth.errors.get("df", math.inf) < limits.heavy_below_df
+    # A learner's weights, or a ratio's, make people more unequal than the formula was fitted on.
+    is_uneven = bool(design.adaptive) or not schedule.outcome.link.is_linear
+    if units < limits.fewest_units or units - schedule.spent < limits.fewest_df:
+        return Roughness("n", f"with so few {'clusters' if design.cluster_size else 'people'}")
+    if curve.correction.scarcity / units > limits.scarcity:
+        return Roughness("base_rate", "with so few events, or so large a ratio")
+    if gamma / units > limits.leverage or rank * gamma_l / units > limits.tested_leverage:
+        return Roughness("effect_terms", "when each term rests on so few people or decisions")
+    if is_uneven and rank > 1 and units < limits.fewest_for_uneven_rows:
+        return Roughness("effect_terms", "with several terms tested on so few people")
+    if rank * (truth.icc + truth.rate_cv) / units > limits.spread_of_rates:
+        field = "truth.icc" if truth.icc else "truth.rate_cv"
+        return Roughness(field, "when people's rates differ this much")
+    if schedule.cluster_size > 1 and _unseen(design, truth) > limits.unseen:
+        when = "when some people give no usable row, so that clusters are weighted unevenly"
+        return Roughness("cluster_size", when)
+    if (is_skewed or is_heavy) and units < limits.tails_matter_below:
+        return Roughness("truth.errors", f"with {'skewed' if is_skewed else 'heavy-tailed'} errors")
+    return None
+
+
+def lack_of_formula(truth: OneTruth) -> Roughness | None:
+    """Why no formula speaks of this truth at all. `when` ends "There is no formula ..."."""
+    if callable(truth):
+        return Roughness("truth", "for trials that your own function makes")
+    if truth and truth.learner is not None:
+        return Roughness("truth.learner", "for a particular learner, but only for the worst")
+    for name in FEEDBACK_FIELDS if truth else ():
+        if getattr(truth, name):
+            return Roughness(f"truth.{name}", "when the past feeds back into the trial")
+    return None
+
+
+def reason_to_simulate(
+    design: Design, truth: Truth | None, n: int, goal: Goal | None
+) -> Roughness | None:
+    """Why the corrected formula's answer of `n` people might not deliver."""
+    with collect_warnings() as doubts:
+        curve = PowerCurve.of(design, truth, small_sample=True)
+        scenario = make_scenario(design, truth)
+    if _misses_the_effect(curve, scenario, n, has_truth=truth is not None):
+        return Roughness("effect_terms", "when the effect's terms cannot follow the effect")
+    schedule, truth = scenario.schedule, scenario.truth
+    if design.states and _stays_in_state(schedule) and not _has_large_subgroups(schedule, n):
+        return Roughness("transition", "for subgroups, whose sizes are left to chance")
+    if truth.icc or truth.rate_cv:
+        field = "truth.icc" if truth.icc else "truth.rate_cv"
+        return Roughness(field, "when people's rates differ")
+    if not schedule.outcome.link.is_linear:
+        if missed_by_controls(np.log(scenario.mean), schedule) > _MOST_MISSED_LOG_RATE:
+            return Roughness("control_terms", "when the controls do not follow the base rate")
+        if any(doubt.code in FORMULA_DOUBTS for doubt in (*doubts_about(design), *doubts)):
+            return Roughness("control_terms", "when the controls do not span the effect's terms")
+    if rough := roughness(curve, truth, n, BY_HALF_A_POINT):
+        return rough
+    if goal and not _widths_are_chi_squared(curve, truth):
+        return Roughness(
+            "half_width", "for an interval whose width varies this much between trials"
+        )
+    return None
+
+
+def _misses_the_effect(curve: PowerCurve, scenario: Scenario, n: int, has_truth: bool) -> bool:
+    """What the terms miss adds noise, which only a continuous outcome's truth counts."""
+    cells = scenario.schedule.cells(scenario.effect, scenario.observed)
+    missed = np.sum(cells.mass * cells.missed_effect(*cells.projection()) ** 2)
+    whole = np.sum(cells.mass * cells.about_average(cells.effect) ** 2)
+    if not scenario.outcome.link.is_linear:
+        return bool(missed > _MOST_MISSED_SHARE * whole)
+    if has_truth or missed <= 1e-12 * whole:
+        return False
+    counted = PowerCurve.over(curve.design, true_cells(scenario), small_sample=True)
+    return bool(abs(curve.at(n) - counted.at(n)) > _MOST_UNCOUNTED_POWER)
+
+
+def _stays_in_state(schedule: Schedule) -> bool:
+    """Whether someone in some state is likely to spend a tenth of the trial there."""
+    assert schedule.states is not None
+    leaving = 1 - np.diag(schedule.states.chain.transition).max()
+    return bool(leaving * len(schedule.prob) < 10)
+
+
+def _has_large_subgroups(schedule: Schedule, n: int) -> bool:
+    assert schedule.states is not None
+    smallest = schedule.states.chain.share.mean(axis=1).min() * n / schedule.cluster_size
+    return bool(smallest >= _MANY_IN_A_SUBGROUP)
+
+
+def _widths_are_chi_squared(curve: PowerCurve, truth: Truth) -> bool:
+    """The formula takes each person's score to be normal, with one variance for all."""
+    assert curve.correction is not None
+    design = curve.design
+    return bool(
+        outcome_of(design).link.is_linear
+        and not (design.arms or design.states or design.adaptive)
+        and truth.errors["kind"] == "normal"
+        and truth.sd_ratio == 1
+        and isinstance(truth.sd, float)
+        and not isinstance(truth.mean, tuple | Shape)
+        and curve.correction.gamma_l <= _MOST_WIDTH_LEVERAGE
+    )
+
+
+def _unseen(design: Design, truth: Truth) -> float:
+    """The share of people who give no usable row."""
+    with collect_warnings():
+        scenario = make_scenario(design, truth)
+    none_so_far = np.cumprod(1 - scenario.availability * (1 - truth.missing))
+    return float(-np.diff(scenario.enrolled, append=0) @ none_so_far)
