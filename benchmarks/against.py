@@ -73,8 +73,21 @@ def cases(folder: Path) -> dict:
     arms = {name: {"prob": 0.3, "effect": plan().effect} for name in "ab"}
     calibrate = partial(mrt.calibrate, plan(), threads=1)
     means = np.linspace(0.09, 0.11, 200)
+    lossy, steady = mrt.Truth(dropout=0.2, sd_ratio=1.2), mrt.Design(42, 5, 0.4, 0.5, 0.1)
     return {
         "Build and size HeartSteps": lambda: sum(mrt.sample_size(plan(m)).n for m in means),
+        "Size it with the correction, under a truth": lambda: [
+            mrt.sample_size(plan(m), truth=lossy, small_sample=True).n for m in means[:100]
+        ],
+        "Size it, and print": lambda: {bool(str(mrt.sample_size(plan(m)))) for m in means[:50]},
+        "Its power": lambda: round(sum(mrt.power(plan(m), 42) for m in means), 8),
+        "Its smallest effect": lambda: [
+            round(mrt.detectable_effect(plan(), n).effect.mean, 8) for n in range(20, 50)
+        ],
+        "Its fewest days": lambda: [mrt.fewest_days(steady, n).days for n in range(20, 30)],
+        "Its people for a half-width": lambda: [
+            mrt.precision_size(plan(), m / 2).n for m in means[:30]
+        ],
         "Size 500,000 decisions": long_trial,
         "A cold `mrtpower size`": cold_size,
         "`fit`, one HeartSteps trial": lambda: {fit(trial) for _ in range(20)},
@@ -116,6 +129,7 @@ def serve() -> None:
 
 def start(checkout: Path) -> subprocess.Popen:
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed copy is compiled.
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "-P", __file__], env=environment, text=True, **pipes)
 

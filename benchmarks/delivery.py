@@ -54,6 +54,8 @@ def people() -> None:
         powers.append(100 * found.power)
         excesses.append(100 * (found.type1 - plan.design.alpha))
         simulated += plan.method == "simulation"
+        if powers[-1] < 79 or excesses[-1] > 1.3:
+            row(f"Missed: {case}, with {found.type1:.2%} type I error", powers[-1], "%")
         if not any(note.code == "level_sets_n" for note in plan.notes):
             spare.append(has_spare_people(plan))
     row(f"People: designs answered, of which {simulated} by simulation", len(powers), "")
@@ -100,6 +102,9 @@ def other_question(number: int, name: str, gap) -> None:
             gaps.append(100 * gap(case))
         except mrt.InputError:
             refused += 1
+            continue
+        if abs(gaps[-1]) > 1:
+            row(f"Missed: {name}, {case}", gaps[-1], "points")
         if len(gaps) == FOR_EACH_OTHER:
             break
     about = f"{name}, {len(gaps)} designs ({refused} more were refused): simulated less stated"

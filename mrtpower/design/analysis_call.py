@@ -9,7 +9,9 @@ from mrtpower.design.plan import Design
 PYTHON = 'mrt.fit(data, availability="available", design=design)'
 R = 'mrt_fit(data, availability = "available", design = design)'
 CODE = "analysis_call"
-CALL = Note("{python}", code=CODE, python=PYTHON, r=R)  # Each surface gives its own.
+CALL = Note(
+    "{python}", code=CODE, field="design", python=PYTHON, r=R
+)  # Each surface gives its own.
 OF_A_PLAN = CALL.replace_values(
     python='mrt.fit(data, availability="available", design=plan.design)',
     r='mrt_fit(data, availability = "available", design = plan$design)',

@@ -14,6 +14,8 @@ from mrtpower.checks.fields import Range, Takes
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 
+_MOVE_THE_PEAK = Phrase("Move `peak_day`.")
+
 
 @dataclass(frozen=True)
 class Shape(ABC):
@@ -83,7 +85,7 @@ class Quadratic(Trend):
     def _daily(self, days: int) -> Floats:
         k = np.arange(days, dtype=np.float64)
         growth = (2 * (self.peak_day - 1) - k) * k
-        return _reaching_mean(self.initial, self.mean, growth, Phrase("Move `peak_day`."))
+        return _reaching_mean(self.initial, self.mean, growth, _MOVE_THE_PEAK)
 
 
 @dataclass(frozen=True)

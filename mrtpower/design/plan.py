@@ -55,10 +55,11 @@ class Design(Plan):
         return super().replace(**regrouped(self._stated(), changes) | changes)
 
     def _lay_out(self) -> None:
-        is_in_sds = _holds_an_estimate([self.effect, self.arms, self.states])
+        as_given = self.effect, self.arms, self.states
         super().__post_init__()
         schedule = vars(self)["_schedule"] = lay_out(self)
-        if is_in_sds and (self.outcome_sd is not None or not schedule.outcome.link.is_linear):
+        has_other_units = self.outcome_sd is not None or not schedule.outcome.link.is_linear
+        if has_other_units and _holds_an_estimate(as_given):
             name = "outcome_type" if self.outcome_sd is None else "outcome_sd"
             raise InputError(
                 "`effect` is an effect curve, which is in SDs, but `{name}` is {value!v}, which "

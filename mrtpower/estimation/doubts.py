@@ -166,15 +166,13 @@ def estimand_notes(matrices: Matrices) -> Iterator[Note]:
             )
     if trial.clusters is not None:
         each = source.request.cluster_weight
-        yield (
-            Note(
-                "The test rests on the {clusters:,} clusters, and each {each} counts equally. It "
-                "is of a person's own treatment, with the others' as randomized.",
-                code="units_are_clusters",
-                field="cluster",
-                clusters=len(trial.clusters.levels),
-                each=each,
-            )
+        yield Note(
+            "The test rests on the {clusters:,} clusters, and each {each} counts equally. It "
+            "is of a person's own treatment, with the others' as randomized.",
+            code="units_are_clusters",
+            field="cluster",
+            clusters=len(trial.clusters.levels),
+            each=each,
         )
     yield from _later_outcome_notes(trial)
     if source.request.centred:
@@ -193,16 +191,14 @@ def estimand_notes(matrices: Matrices) -> Iterator[Note]:
     if not trial.prob.all():
         closed = zip(trial.arms, np.sum(trial.prob == 0, axis=0), strict=True)
         counts = listed(f"{arm} is closed on {rows:,} row(s)" for arm, rows in closed if rows)
-        yield (
-            Note(
-                "Arms open or close ({counts}). Each arm's effect is a weighted average over the "
-                "rows where it is open. If an effect changes with which arms are open in a way "
-                "that the moderators miss, part of that leaks into the other arms' estimates: then "
-                "fit each period on its own.",
-                code="arms_open_or_close",
-                field="prob",
-                counts=counts,
-            )
+        yield Note(
+            "Arms open or close ({counts}). Each arm's effect is a weighted average over the "
+            "rows where it is open. If an effect changes with which arms are open in a way "
+            "that the moderators miss, part of that leaks into the other arms' estimates: then "
+            "fit each period on its own.",
+            code="arms_open_or_close",
+            field="prob",
+            counts=counts,
         )
     yield from formula_notes(source)
 
@@ -228,31 +224,27 @@ def _later_outcome_notes(trial: TrialData) -> Iterator[Note]:
     request, weight = trial.source.request, trial.source.window_weight
     if request.lag:
         between = "withheld" if request.window > 1 else "as randomized"
-        yield (
-            Note(
-                "The outcome is that of {lag} later, with the treatments until then {between}. "
-                "Decisions too near a person's last have none, and are left out.",
-                code="lagged_outcome",
-                field="lag",
-                lag=counted(request.lag, "decision"),
-                between=between,
-            )
+        yield Note(
+            "The outcome is that of {lag} later, with the treatments until then {between}. "
+            "Decisions too near a person's last have none, and are left out.",
+            code="lagged_outcome",
+            field="lag",
+            lag=counted(request.lag, "decision"),
+            between=between,
         )
     if weight is not None and request.window > 1:
         outcome = f", on the outcome's {request.aggregate} over them" * bool(request.aggregate)
-        yield (
-            Note(
-                "The effect is that of treating at the first of {window} decisions and not "
-                "again{outcome}. {count:,} of {available:,} available decisions keep a {replace} "
-                "weight.",
-                code="windowed_outcome",
-                field="window",
-                window=request.window,
-                outcome=outcome,
-                count=np.sum(weight > 0),
-                available=weight.size,
-                replace=request.window_weight.replace("_", "-"),
-            )
+        yield Note(
+            "The effect is that of treating at the first of {window} decisions and not "
+            "again{outcome}. {count:,} of {available:,} available decisions keep a {weight} "
+            "weight.",
+            code="windowed_outcome",
+            field="window",
+            window=request.window,
+            outcome=outcome,
+            count=np.sum(weight > 0),
+            available=weight.size,
+            weight=request.window_weight.replace("_", "-"),
         )
 
 
@@ -261,13 +253,11 @@ def _availability_note(trial: TrialData, design: Design) -> Iterator[Note]:
     decisions = len(trial.people.levels) * design.days * design.per_day
     planned, found = schedule_of(design).availability.mean(), trial.rows.size / decisions
     if abs(found - planned) > 0.1 * planned + 4 * np.sqrt(planned * (1 - planned) / decisions):
-        yield (
-            Note(
-                "{found:.0%} of these people's decisions are usable, where the design's "
-                "availability is {planned:.0%}, so the power is not the planned one.",
-                code="availability_not_as_planned",
-                field="availability",
-                found=found,
-                planned=planned,
-            )
+        yield Note(
+            "{found:.0%} of these people's decisions are usable, where the design's "
+            "availability is {planned:.0%}, so the power is not the planned one.",
+            code="availability_not_as_planned",
+            field="availability",
+            found=found,
+            planned=planned,
         )

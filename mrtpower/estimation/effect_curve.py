@@ -10,7 +10,7 @@ import pandas as pd
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import described
-from mrtpower.checks.notes import Note
+from mrtpower.checks.notes import Note, Phrase
 from mrtpower.checks.problems import InputError, collect_warnings, warn, warn_of_each
 from mrtpower.checks.progress import progress
 from mrtpower.checks.quoting import listed
@@ -151,9 +151,9 @@ def _check_enough_times(request: CurveRequest, times: Floats, usable: int) -> No
     if _is_enough(request, usable):
         return
     least = request.degree + 3
-    fix = "Use a coarser time, or fewer controls."
+    fix = Phrase("Use a coarser `time`, or fewer `controls`.")
     if request.smooth and usable >= max(least, times.size / 2):
-        fix = f"Raise span to {np.ceil(100 * least / usable) / 100:g} or more."
+        fix = Phrase("Raise `span` to {span:g} or more.", span=np.ceil(100 * least / usable) / 100)
     raise InputError(
         "{usable:,} of {count:,} times have two people in each option and more rows than terms, "
         "and `span` is {span:g}. A smoother of degree {degree} needs its span to reach {least} "
@@ -232,17 +232,15 @@ def _notes(request: CurveRequest, table: pd.DataFrame) -> Iterator[Note]:
             if request.smooth
             else "They have no estimate"
         )
-        yield (
-            Note(
-                "{count:,} of {times:,} times are too thin to use ({thin}): a time needs two "
-                "people in each option, and more rows than terms. {then}.",
-                code="thin_times",
-                field="time",
-                count=thin.size,
-                times=len(table),
-                thin=listed(thin, 6),
-                then=then,
-            )
+        yield Note(
+            "{count:,} of {times:,} times are too thin to use ({thin}): a time needs two "
+            "people in each option, and more rows than terms. {then}.",
+            code="thin_times",
+            field="time",
+            count=thin.size,
+            times=len(table),
+            thin=listed(thin, 6),
+            then=then,
         )
     if 0 < request.replicates < 2 / (1 - request.level) - 1 - 1e-9:
         yield Note(
@@ -256,26 +254,22 @@ def _carried_notes(
     request: CurveRequest, times: pd.Index, targets: Floats, rows: int
 ) -> Iterator[Note]:
     if request.smooth and (held := int(np.sum(times != targets))):
-        yield (
-            Note(
-                "The usable times run from {first!v} to {last!v}. At the {held:,} outside, the "
-                "curve and its limits are held level, and say nothing of the effect there.",
-                code="curve_held_level",
-                field="time",
-                first=targets[0],
-                last=targets[-1],
-                held=held,
-            )
+        yield Note(
+            "The usable times run from {first!v} to {last!v}. At the {held:,} outside, the "
+            "curve and its limits are held level, and say nothing of the effect there.",
+            code="curve_held_level",
+            field="time",
+            first=targets[0],
+            last=targets[-1],
+            held=held,
         )
     if request.smooth and len(times) > rows:
-        yield (
-            Note(
-                "Nobody was available at {count:,} time(s), which the table leaves out. As a "
-                "design's effect, the curve is carried over them too.",
-                code="nobody_available",
-                field="time",
-                count=len(times) - rows,
-            )
+        yield Note(
+            "Nobody was available at {count:,} time(s), which the table leaves out. As a "
+            "design's effect, the curve is carried over them too.",
+            code="nobody_available",
+            field="time",
+            count=len(times) - rows,
         )
 
 
@@ -284,13 +278,11 @@ def _coverage_note(request: CurveRequest, cells: Cells) -> Iterator[Note]:
     typical, first = np.median(rows[rows > 0]), np.repeat(cells.starts[:-1], np.diff(cells.starts))
     is_weighted = not np.allclose(cells.weight, cells.weight[first])
     if request.replicates and typical < (_FEW_ROWS_IF_WEIGHTED if is_weighted else _FEW_ROWS):
-        yield (
-            Note(
-                "A typical time has {typical:g} rows{weighted}. With so few, the limits cover a "
-                "few points less often than their level says.",
-                code="limits_undercover",
-                field="time",
-                typical=typical,
-                weighted=", whose probabilities differ" * is_weighted,
-            )
+        yield Note(
+            "A typical time has {typical:g} rows{weighted}. With so few, the limits cover a "
+            "few points less often than their level says.",
+            code="limits_undercover",
+            field="time",
+            typical=typical,
+            weighted=", whose probabilities differ" * is_weighted,
         )

@@ -197,23 +197,22 @@ class Request:
             )
 
     def _check_centred(self) -> None:
-        obstacles = {
-            Phrase(
-                "`outcome_type` is {outcome_type!r}", outcome_type=self.outcome_type
-            ): self.kind.link.is_linear,
-            Phrase("`prob` has several arms"): isinstance(self.prob, Mapping),
-            Phrase(
-                "`numerator_prob` is {numerator_prob!v}", numerator_prob=self.numerator_prob
-            ): self.numerator_prob is not None,
-            Phrase("`window` is {window}", window=self.window): self.window > 1,
-        }
-        for obstacle in filter(obstacles.get, obstacles):
-            raise InputError(
-                "`centred` is true, but {obstacle}. The centred estimator is for a ratio and one "
-                "treatment, and has no weights. Leave out `centred`.",
-                code="centred_not_covered",
-                obstacle=obstacle,
-            )
+        if self.kind.link.is_linear:
+            obstacle = Phrase("`outcome_type` is {given!r}", given=self.outcome_type)
+        elif isinstance(self.prob, Mapping):
+            obstacle = Phrase("`prob` has several arms")
+        elif self.numerator_prob is not None:
+            obstacle = Phrase("`numerator_prob` is {given!v}", given=self.numerator_prob)
+        elif self.window > 1:
+            obstacle = Phrase("`window` is {given}", given=self.window)
+        else:
+            return
+        raise InputError(
+            "`centred` is true, but {obstacle}. The centred estimator is for a ratio and one "
+            "treatment, and has no weights. Leave out `centred`.",
+            code="centred_not_covered",
+            obstacle=obstacle,
+        )
 
     def _follow(self, design: Design) -> None:
         changes = {"lag": self.lag > 0, "window": self.window > 1, "centred": self.centred}

@@ -210,13 +210,13 @@ class Search:
             found = self.runs[largest].result()
             raise InputError(
                 "`power` is {target:g}, but under {truth} even {n:,} people reach only {power!p}. "
-                "{choices}",
+                "{why}",
                 code="power_out_of_reach",
                 target=self.target,
                 truth=self.truth,
                 n=found.n,
                 power=found.power,
-                choices=joined(" ", found.notes) or "Check its effect.",
+                why=joined(" ", found.notes) or "Check its effect.",
             )
 
 

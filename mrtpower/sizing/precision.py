@@ -138,7 +138,11 @@ class PrecisionCurve:
                 most_units=_MOST_UNITS,
                 narrowest=self.half_width(_MOST_UNITS),
             )
-        return smallest_size(is_met, self.design, schedule.fewest_people, schedule.fewest_people)
+        fewest = schedule.fewest_people
+        if goal.assurance is not None and goal.assurance < 0.5:  # Luck can favour a tiny trial.
+            return smallest_size(is_met, self.design, fewest, fewest)
+        by_normal = self.variance * (special.ndtri(self.design.alpha / 2) / goal.half_width) ** 2
+        return smallest_size(is_met, self.design, max(int(by_normal) + 2, fewest), 2)
 
 
 def smallest_size(is_met: Callable[[int], bool], design: Design, start: int, step: int) -> int:

@@ -36,6 +36,8 @@ def smallest_n(
         fails, step = np.where(is_skewed, (fewest - 1, fails + step), (fails, step))
     passes, reached = np.full(fails.size, np.inf), np.zeros(fails.size)
     open_ = np.arange(fails.size)
+    # The first step all but reaches N, so the rest start short. Each is twice the last.
+    later_step = np.ceil(step / 4)
     while open_.size:
         low, high = fails[open_], passes[open_]
         n = np.where(np.isinf(high), low + step[open_], np.floor((low + high) / 2))
@@ -50,7 +52,7 @@ def smallest_n(
         enough = power >= target[open_]
         passes[open_[enough]], reached[open_[enough]] = n[enough], power[enough]
         fails[open_[~enough]] = n[~enough]
-        step *= 2
+        step, later_step = later_step, 2 * later_step
         # Past 2**53 doubles skip whole numbers, so the gap that counts as closed grows.
         open_ = (passes - fails > np.maximum(1, fails * 5e-16)).nonzero()[0]
     return passes.reshape(shape), reached.reshape(shape)

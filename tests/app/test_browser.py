@@ -280,7 +280,7 @@ def test_a_plan_with_feedback_is_answered_by_simulation(visit, tmp_path):
 @pytest.mark.parametrize(
     ("goal", "n", "headline"),
     [
-        ("power", 30, "59.0% power"),
+        ("power", 30, f"{mrt.power(HEARTSTEPS, 30, small_sample=True):.1%} power"),
         ("effect", 30, "An average standardized effect of 0.124"),
         ("days", 40, "46 days"),
     ],

@@ -37,7 +37,8 @@ def test_added_controls_are_noted_everywhere(tmp_path):
     for result in closed_forms(ADDS_CONTROLS, None, 90):
         assert "controls_added" in [note["code"] for note in result.to_dict()["note_details"]]
     size = mrt.precision_size(ADDS_CONTROLS, 0.12, small_sample=True)
-    width = mrt.plan(ADDS_CONTROLS, half_width=0.12, n=size.n, method="formula").half_width
+    with quiet():
+        width = mrt.plan(ADDS_CONTROLS, half_width=0.12, n=size.n, method="formula").half_width
     assert width > size.half_width and f"half-width of about {width:.3g}" in str(size)
 
 

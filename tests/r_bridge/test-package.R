@@ -129,7 +129,7 @@ test_that("a sweep is arrays with dimnames", {
 test_that("errors are R conditions with no traceback", {
   problem <- tryCatch(mrt_design(42, 5, NA, 0.5, 0.1), error = identity)
   expect_s3_class(problem, "mrtpower_input_error")
-  expect_match(conditionMessage(problem), "^prob is nan\\. [^\n]*$")
+  expect_match(conditionMessage(problem), "^prob is NA\\. [^\n]*$")
   expect_error(mrt_truth(sdratio = 1), "sd_ratio")
   expect_error(fit(trial, controls = ~ system("ls")), "mathematical")
 })

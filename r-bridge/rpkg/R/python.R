@@ -24,6 +24,8 @@ in_their_words <- function(code, theirs) {
   code
 }
 
+their_name <- function(name) if (name %in% names(bridge$names)) bridge$names[[name]] else name
+
 parse_reply <- function(text) {
   Encoding(text) <- "UTF-8"
   jsonlite::parse_json(text, simplifyVector = TRUE)
@@ -113,7 +115,7 @@ given_arguments <- function(defaults = TRUE, frame = parent.frame(), fun = sys.f
   values <- lapply(setdiff(names, "..."), function(name) {
     is_missing <- eval(call("missing", as.name(name)), frame)
     if (is_missing && identical(formals(fun)[[name]], quote(expr = ))) {
-      input_error(sprintf("%s is missing. Give it.", name))
+      input_error(sprintf("%s is missing. Give it.", their_name(name)), list(code = "missing", field = name))
     }
     if (defaults || !is_missing) get(name, frame)
   })

@@ -7,8 +7,8 @@
 #' @param sd The SD pooled over arms, as a multiple of the planned one. It is above 0.
 #' @param sd_ratio Treated SD over untreated SD. It is above 0.
 #' @param effect_sd SD of the effect between people, in the effect's units. It is at least 0.
-#' @param dropout Share gone by dropout_day (the last day, if left out), leaving at an even rate. It
-#'   is at least 0 and below 1.
+#' @param dropout Share gone by the last day (or dropout_day), at an even rate. It is at least 0 and
+#'   below 1.
 #' @param missing Share of outcomes lost at random. It is at least 0 and below 1.
 #' @param eta Availability gains eta times C.
 #' @param eta1 Availability gains eta1 times C times its planned value.

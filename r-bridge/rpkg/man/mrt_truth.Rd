@@ -47,8 +47,8 @@ name.}
 
 \item{effect_sd}{SD of the effect between people, in the effect's units. It is at least 0.}
 
-\item{dropout}{Share gone by dropout_day (the last day, if left out), leaving at an even rate. It
-is at least 0 and below 1.}
+\item{dropout}{Share gone by the last day (or dropout_day), at an even rate. It is at least 0 and
+below 1.}
 
 \item{missing}{Share of outcomes lost at random. It is at least 0 and below 1.}
 
