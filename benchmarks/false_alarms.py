@@ -17,7 +17,11 @@ PHRASES = {
     "A numerator beyond the moderators": "not a function of the moderators",
     "Data that disagree with the design": "design",
     "A copy of the treatment or the outcome": "not known before randomization",
-    "The treated share": "The share treated",
+    "The treated share": "far from the stated probability",
+    "A column that holds the probabilities": "predicts who was",
+    "Something that predicts the treatment": "in a way that the probabilities used do not",
+    "Loss that follows the treatment": "affects which rows are lost",
+    "Dropout in a pilot that has none": "fell silent",
 }
 
 
@@ -43,19 +47,25 @@ def with_bystanders(trial: pd.DataFrame, rng: np.random.Generator) -> pd.DataFra
         female=trial["id"] % 2,
         wifi_available=rng.integers(0, 2, rows),
         opened=1 * (is_treated & (rng.random(rows) < rng.random())),
+        share_active=1 / (1 + np.exp(rng.normal(1 - 0.3 * is_treated))),
+        smoked=1 * (rng.random(rows) < 0.3 - 0.02 * is_treated),
         outcome=trial["outcome"].round(rng.choice([0, 1, 8])),
     )
 
 
 def analyse(design: mrt.Design, rng: np.random.Generator) -> None:
-    truth = mrt.Truth(dropout=rng.choice([0, 0.3]))
+    truth = mrt.Truth(dropout=rng.choice([0, 0.3]), missing=rng.choice([0, 0.02, 0.2]))
     trial = mrt.simulate_trial(
         design, int(rng.integers(20, 80)), truth=truth, seed=int(rng.integers(2**31))
     )
     trial = with_bystanders(trial, rng)
-    mrt.fit(trial, availability="available", design=design, controls="~ home")
+    unrecorded = [name for name in trial if name.startswith("prob")] * int(rng.integers(2))
+    planned = {"availability": "available", "design": design, "controls": "~ home"}
+    mrt.fit(trial.drop(columns=unrecorded), **planned)
     prob = {arm: f"prob_{arm}" for arm in design.arms or ()} or "prob"
     given = {"prob": prob, "outcome_type": design.outcome_type}
+    if not truth.dropout:
+        mrt.from_pilot(trial, days=design.days, per_day=1, availability="available", **given)
     clocks = [[], ["decision"], ["day", "decision"]][rng.integers(3)]
     mrt.fit(trial[trial["available"] == 1].drop(columns=["available", *clocks]), **given)
     if not design.arms:

@@ -25,11 +25,11 @@ def serving(command=COMMAND, **keywords):
 
 
 @contextmanager
-def chromium():
+def chromium(**options):
     executable = shutil.which("chromium") or shutil.which("chromium-browser")
     if not executable:
         pytest.skip("Chromium is not installed")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable)
+        yield playwright.chromium.launch(executable_path=executable, **options)

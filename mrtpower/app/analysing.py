@@ -7,15 +7,16 @@ from typing import Any
 
 from mrtpower import InputError
 from mrtpower.app import limits, views
+from mrtpower.app.adopting import changes, with_estimates
 from mrtpower.app.data_questions import READING, Columns, data_arguments, data_form
 from mrtpower.app.jobs import Upload
 from mrtpower.app.labels import Labels
 from mrtpower.app.planning import Planning
-from mrtpower.app.plans import SETTINGS
 from mrtpower.app.visit import Visit, message_of, upload_of
+from mrtpower.bridge import Note
 
 _TYPING_SECONDS = 0.3
-_CHOSEN = (*SETTINGS, "alpha", "hypothesis")  # What a pilot has no say in
+_UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
 
 
 class Analysing:
@@ -31,7 +32,7 @@ class Analysing:
 
     def _forget(self) -> None:
         self.upload: Upload | None = None
-        self.read: tuple[dict[str, str], Columns] | None = None
+        self.read: tuple[dict[str, str], Columns, Mapping[str, str]] | None = None
         self.estimated: dict[str, str] | None = None
         self.refusal: str = ""
 
@@ -48,14 +49,18 @@ class Analysing:
         self.visit.start("data", partial(self._update, event))
 
     def _plan_changed(self) -> None:
-        if self.event and self.event["values"].get("purpose") == "planned":
+        purpose = self.event and self.event["values"].get("purpose")
+        if purpose == "planned" or (purpose == "pilot" and not self.estimated):
             self._changed(self.event)
 
-    async def _columns(self, upload: Upload, given: Mapping[str, Any]) -> Columns:
+    async def _columns(
+        self, upload: Upload, given: Mapping[str, Any]
+    ) -> tuple[Columns, Mapping[str, str]]:
         options = {key: str(given[key]) for key in READING if str(given.get(key, "")).strip()}
         if self.read is None or self.read[0] != options:
-            self.read = options, await self.visit.jobs.run("columns", options, upload=upload)
-        return self.read[1]
+            columns, dates = await self.visit.jobs.run("columns", options, upload=upload)
+            self.read = options, columns, dates
+        return self.read[1:]
 
     async def _update(self, event: Mapping[str, Any]) -> None:
         visit, upload, of = self.visit, self.upload, {"data": event["revision"]}
@@ -69,36 +74,42 @@ class Analysing:
         form = data_form(values, {}, planned)
         try:
             try:
-                form = data_form(values, await self._columns(upload, values), planned)
+                columns, dates = await self._columns(upload, values)
+                form = data_form(values, columns, planned)
             finally:
                 await visit.draw_form("data", form, event)
             await visit.blame(of, "data", None)
-            purpose, arguments = data_arguments(form)
-            if purpose == "planned":
-                of |= self.planning.of
+            purpose, arguments = data_arguments(form, dates)
+            if purpose != "fit":
+                of |= self.planning.of if purpose == "planned" else {}
                 if (plan := await self.planning.trial()) is None:
-                    raise InputError("Mend the plan first.", code="plan_unmended", field="form")
-                arguments["design"] = plan.design
+                    raise InputError(_UNMENDED)
+                length = {"days": plan.design.days, "per_day": plan.design.per_day}
+                arguments |= {"design": plan.design} if purpose == "planned" else length
             task = "pilot" if purpose == "pilot" else "fit"
             result = await visit.jobs.run(task, arguments, upload=upload)
         except Exception as error:
             labels, note = Labels(form), message_of(error)
             key, message = labels.blamed(note), note.worded(labels)
+            if note.code == "blank":  # Nothing is wrong: a choice is still to be made.
+                ask = f"To go on, fill in {labels.field(note.field)}."
+                await visit.show(of, fitted=views.status(ask))
+                return
             await visit.blame(of, "data", key, message)
             await visit.show(of, fitted=views.problem(message))
         else:
             self.estimated = result.get("answers")
-            await visit.show(
-                of,
-                fitted=views.pilot(result, Labels(form)) if self.estimated else views.fit(result),
-            )
+            view = views.pilot if self.estimated else views.fit
+            await visit.show(of, fitted=view(result, Labels(form)))
 
     async def _adopt(self) -> None:
         if self.estimated:
-            chosen = {key: text for key, text in self.planning.texts.items() if key in _CHOSEN}
-            await self.visit.send("load", {}, values=self.estimated | chosen)
+            answers = with_estimates(self.planning.texts, self.estimated)
+            await self.visit.send(
+                "load", {}, values=answers, marks=changes(self.planning.texts, answers)
+            )
             said = (
-                "The pilot's estimates replace your assumptions, dropout included; Back restores "
-                "them. Set the effect to the smallest that matters."
+                "The pilot's estimates are filled in and marked, and the rest is as you had it; "
+                "Back undoes this. Set the effect to the smallest that matters."
             )
             await self.visit.show({}, loaded=views.status(said))

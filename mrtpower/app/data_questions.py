@@ -11,7 +11,7 @@ from mrtpower.bridge.calculator import outcome_choices, outcome_named
 # Each column, with its values if it has only a few.
 Columns = Mapping[str, list[str]]
 READING = {
-    "sheet": ("Sheet", "Of a workbook, by name."),
+    "sheet": ("Sheet", "Of a workbook, or the file in a zip, by name."),
     "delimiter": ("Separator", "Between columns, such as ; or tab."),
     "decimal": ("Decimal mark", "A point or a comma."),
     "encoding": ("Encoding", "Such as cp1250."),
@@ -93,12 +93,14 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
         rare=is_usual,
         required=len(levels) > 2,
     )
-    if len(levels) > 2 and not is_planned:
+    if len(levels) > 2:
         for level in (each for each in levels if none and each != none):
-            help = "A number, or the name of a column."
+            help = "A number, or the name of a column." + " Blank is your plan's." * is_planned
             likely = f"prob_{level}" * (f"prob_{level}" in columns)
-            form.ask(f"prob.{level}", f"Chance of {level}", help, likely, required=True)
-    elif not is_planned:
+            form.ask(f"prob.{level}", f"Chance of {level}", help, likely, required=not is_planned)
+    elif is_planned:
+        column("prob", "Column of chances", "The chance that the app used.", "As in my plan")
+    else:
         help = "The chance of a prompt that the app used."
         if not column("prob", "Column of chances", help, "The same at every decision"):
             form.ask("prob.all", "The chance that was used", "From 0 to 1.", required=True)
@@ -107,13 +109,10 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
     else:
         help, likely = "It decides what is estimated.", _likely_kind(columns.get(outcome, []), plan)
         form.ask("outcome_type", "The outcome was", help, likely, choices=outcome_choices())
-    if purpose == "fit":
-        if column("moderators", "The effect may vary with", "Such as the day.", "Nothing"):
-            form.ask("moderators.form", "It varies as", "Its shape in that column.", choices=_TERMS)
-    elif purpose == "pilot":
-        for key, label in (("days", "Days"), ("per_day", "Decisions a day")):
-            label += " in the trial to come"
-            form.ask(key, label, "Not the pilot's.", plan.get(key, ""), required=True)
+    label = "The effect may vary with"
+    if purpose == "fit" and column("moderators", label, "Such as the day.", "Nothing"):
+        form.ask("moderators.form", "It varies as", "Its shape in that column.", choices=_TERMS)
+
     for place in range(1, _MOST_TERMS):
         label = "Adjust for" if place == 1 else f"Also adjust for ({place})"
         if not column(f"controls.{place}", label, "Known before the decision.", "Nothing more"):
@@ -126,8 +125,14 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
         column("cluster", "Column of clusters", "Such as sites.", "None", rare=True)
 
 
-def data_arguments(form: Form) -> tuple[str, dict[str, Any]]:
-    """The purpose, and the arguments of `fit` or `from_pilot`."""
+def data_arguments(form: Form, dates: Mapping[str, str]) -> tuple[str, dict[str, Any]]:
+    """The purpose, and the arguments of `fit` or `from_pilot`. `dates` has columns' first ones."""
+
+    def term(name: str) -> str:
+        if name not in dates:
+            return _quoted(name)
+        return f'as.numeric(as.Date({_quoted(name)}) - as.Date("{dates[name]}"))'
+
     values = form.values()
     arguments = {key: value for key, value in values.items() if "." not in key}
     chances = {key[5:]: value for key, value in values.items() if key.startswith("prob.")}
@@ -135,10 +140,10 @@ def data_arguments(form: Form) -> tuple[str, dict[str, Any]]:
         arguments["prob"] = chances["all"] if "prob" in form.texts else chances
     if "moderators" in values:
         arguments["moderators"] = "~ " + values["moderators.form"].format(
-            _quoted(values["moderators"])
+            term(values["moderators"])
         )
     if controls := [name for key, name in values.items() if key.startswith("controls.")]:
-        arguments["controls"] = "~ " + " + ".join(map(_quoted, controls))
+        arguments["controls"] = "~ " + " + ".join(map(term, controls))
     return arguments.pop("purpose"), arguments
 
 

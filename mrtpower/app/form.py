@@ -12,8 +12,7 @@ from mrtpower.app import limits
 Kind = Literal["number", "text", "numbers", "listed", "rows", "choice"]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _SHARES = re.compile(
-    r"\b(power|alpha|assurance|share|retained|availability|base_rate|dropout|missing|zero_inflation"
-    r"|prob|prob_min|prob_max|numerator_prob)\b"
+    "\\b(power|alpha|assurance|share|retained|availability|base_rate|treated_rate|dropout|missing|zero_inflation|prob|prob_min|prob_max|numerator_prob)\\b"
 )
 
 

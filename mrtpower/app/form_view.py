@@ -42,7 +42,11 @@ def _section(name: str, form: Form, section: Section) -> Tag:
 
 def _field(name: str, question: Question, text: str) -> Tag:
     id = f"{name}-{question.key.encode().hex() if ' ' in question.key else question.key}"
-    shared: TagAttrs = {"id": id, "name": question.key, "aria-describedby": f"{id}-error {id}-help"}
+    shared: TagAttrs = {
+        "id": id,
+        "name": question.key,
+        "aria-describedby": f"{id}-error {id}-mark {id}-help",
+    }
     shared["data-governs"] = question.governs or None
     shared["data-follows"] = question.follows or None
     extra = None
@@ -71,6 +75,7 @@ def _field(name: str, question: Question, text: str) -> Tag:
         tags.label(question.label, for_=id),
         tags.div(control, extra, class_="with-slider" if question.slider else "control"),
         tags.p(id=f"{id}-error", class_="error"),
+        tags.p(id=f"{id}-mark", class_="mark-of-change"),
         tags.p(question.help, id=f"{id}-help", class_="help"),
         class_="field",
     )

@@ -17,7 +17,7 @@ from mrtpower import InputError
 from mrtpower.app import limits
 from mrtpower.bridge import ONE_THREAD, restored
 
-Progress = Callable[[str, float], Awaitable[None]]
+Progress = Callable[[str, float | None], Awaitable[None]]
 _LONGEST_REPLY = 2**26
 
 
@@ -33,20 +33,15 @@ class Upload(NamedTuple):
 
 class Jobs:
     def __init__(self) -> None:
-        self.running = 0
+        self._places = asyncio.Semaphore(limits.JOBS)
 
     async def run(
         self, task: str, *arguments: Any, upload: Upload | None = None, tell: Progress | None = None
     ) -> Any:
         """Call a function of `tasks`. An upload, its first argument, is on disk only meanwhile."""
-        if self.running >= limits.JOBS:
-            raise InputError(
-                "The server is busy with {jobs} tasks. Try again in a moment.",
-                code="server_busy",
-                field="form",
-                jobs=limits.JOBS,
-            )
-        self.running += 1
+        if self._places.locked() and tell:
+            await tell("Waiting for others' work to end", None)
+        await self._places.acquire()
         try:
             with tempfile.TemporaryDirectory(prefix="mrtpower-app-") as folder:
                 if upload:
@@ -63,7 +58,7 @@ class Jobs:
                 seconds=limits.JOB_SECONDS,
             ) from None
         finally:
-            self.running -= 1
+            self._places.release()
 
 
 async def _in_a_process(request: bytes, folder: str, tell: Progress | None) -> Any:

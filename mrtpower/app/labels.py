@@ -20,6 +20,13 @@ class Labels(Vocabulary):
     templates: Mapping[str, str] = {
         "not_a_curve": f"`{{field}}` is {{value!v}}. {_A_NUMBER}",
         "text_for_number": f"`{{field}}` is the text {{value!v}}. {_A_NUMBER}",
+        "use_factor": "",
+        "leverage_of_one": "Only the {who} {unit!r} informs {terms}, which leaves no standard "
+        "error. Leave out that column.",
+        "availability_unused": "Every row counts as available. {cause} Choose it under "
+        "`availability`: until then rows that were never randomized count as having no prompt, "
+        "and the estimate is not to be trusted.",
+        "times_in_seconds": "Times are counted in seconds: {in_seconds}.",
         "missing_curve_part": "`{field}.{key}` is missing. Fill it in.",
         "no_length_serves": "No trial of up to {max_days} days gives {n} people {target:.0%} "
         "power: the best is {best!p}, with {best_days} days.{obstacle} Add people, or aim for less "

@@ -107,6 +107,7 @@ def _results() -> Tag:
                 class_="help",
             ),
             _upload("trial", "Data file", limits.UPLOAD_BYTES),
+            tags.span(id="trial-name", class_="help"),
             tags.button(
                 "Remove my data", type="button", id="forget", class_="btn btn-link", hidden=True
             ),

@@ -37,7 +37,10 @@ _ERRORS = {
     "exponential": "Skewed (exponential)",
     "ar": "Correlated over time (AR)",
 }
-_IN_ITS_UNITS = r"(^|\.)(base_rate|relative_risk|effect|effect_sd|cluster_sd|half_width)(\.|$)"
+IN_ITS_UNITS = (
+    r"(^|\.)(base_rate|treated_rate|relative_risk|effect|effect_sd|cluster_sd|half_width)(\.|$)"
+    r"|^truth\.mean\."
+)
 _RATIOS = "A ratio of 1.15 is 15% more with a prompt; its natural logarithm is 0.14."
 _SHARE = (0.05, 0.95, 0.05)
 _METHODS = {
@@ -49,7 +52,7 @@ SEED, POWER = 1, 0.8
 
 
 def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
-    form = Form(given, whole=whole)
+    form = Form(_with_lists_for_contrast(given), whole=whole)
     goal = _goal(form)
     _length(form, goal)
     groups = _prompts(form)
@@ -60,6 +63,20 @@ def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
     _departures(form, groups)
     _simulation(form)
     return form
+
+
+def _with_lists_for_contrast(given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A study or an address may name what is compared. The lists go by place, to outlast a name."""
+    trial, written = given.get("trial"), str(given.get("contrast", "")).strip()
+    if not written or "compare.first" in given:
+        return given
+    places = range(1, limits.GROUPS + 1)
+    by_name = {given.get(f"{trial}.{place}.name"): str(place) for place in places}
+    chosen = [by_name.get(name, "") for name in written.split(" vs ")]
+    if len(chosen) > 2 or not all(chosen):
+        return given
+    lists = dict(zip(("compare.first", "compare.second"), chosen, strict=False))
+    return {**given, **lists, "contrast": ""}
 
 
 def _goal(form: Form) -> str:
@@ -185,7 +202,7 @@ def _outcome(form: Form, groups: dict[str, str]) -> None:
     form.begin("What is the outcome?")
     help = "What you measure soon after each decision."
     form.ask(
-        "outcome_type", "Kind of outcome", help, choices=outcome_choices(), governs=_IN_ITS_UNITS
+        "outcome_type", "Kind of outcome", help, choices=outcome_choices(), governs=IN_ITS_UNITS
     )
     if (kind := _kind(form)).has("base_rate"):
         is_share, usual = kind.means.high == 1, f"{kind.usual_mean:g}"
@@ -214,11 +231,17 @@ def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
         units = "In the outcome's own units."
     lead = "Only its shape matters here." if goal == "effect" else "The smallest that would matter."
     lead = "For states that give none of their own." if groups else lead
-    scales = {"ratio": "A ratio", "log": "Its logarithm"}
+    rate = f"{_kind(form).words.mean_axis} with a prompt"
+    scales = {"ratio": "A ratio", "rate": f"The {rate.lower()}", "log": "Its logarithm"}
+    if groups:
+        del scales["rate"]
     shared = partial(ask_curve, form, required=not groups)
     if is_ratio and not has_arms and form.text("effect_as", choices=scales) == "ratio":
         help = f"{lead} 1.15 is 15% more with a prompt; 1 is no effect."
         shared("relative_risk", "Ratio with a prompt", help, "1.15", slider=(0.5, 2, 0.01))
+    elif is_ratio and not has_arms and form.text("effect_as", choices=scales) == "rate":
+        help = f"{lead} Over the whole trial, like the one without."
+        form.ask("treated_rate", rate, help, f"{1.2 * _kind(form).usual_mean:g}", required=True)
     elif is_ratio and not has_arms:
         shared("effect", "Logarithm of the ratio", f"{lead} {units}", "0.14")
     elif not has_arms:
@@ -230,7 +253,6 @@ def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
             "Give the effect as",
             "Each keeps its own value and shape.",
             choices=scales,
-            rare=True,
         )
     for key, called in groups.items():
         ask_curve(
@@ -243,10 +265,22 @@ def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
             is_log=is_ratio,
         )
     if groups:
-        help = (
-            "Two names, as in: walk vs stand. Or weights, a line a row. Blank tests every effect."
-        )
-        form.ask("contrast", "What to compare", help, kind="rows")
+        _comparison(form, groups)
+
+
+def _comparison(form: Form, groups: dict[str, str]) -> None:
+    names = {
+        key.partition(".")[2]: form.texts[f"{key}.name"].strip() or called
+        for key, called in groups.items()
+    }
+    choices = {"": "Every effect at once"} | names
+    if first := form.ask("compare.first", "What to compare", "What is tested.", choices=choices):
+        others = {place: name for place, name in names.items() if place != first}
+        alone = "No prompt" if "arms.1" in groups else "No effect"
+        help = "The test is of the difference."
+        form.ask("compare.second", "Compare it with", help, choices={"": alone} | others)
+    help = "Weights, a line a row; or a line for each pair, as in: walk vs stand."
+    form.ask("contrast", "Or your own comparison", help, kind="rows", rare=True)
 
 
 def _test(form: Form, goal: str) -> None:

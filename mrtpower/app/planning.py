@@ -18,7 +18,7 @@ from mrtpower.app.plans import answers_for, labels_of, question_of
 from mrtpower.app.studies import starting_points
 from mrtpower.app.visit import Revisions, Visit, message_of, upload_of
 from mrtpower.bridge import Note, collect_warnings
-from mrtpower.bridge.calculator import Draft, Plan, PlanningQuestion, drafted, stress_of
+from mrtpower.bridge.calculator import Draft, Plan, PlanningQuestion, drafted, retitled, stress_of
 from mrtpower.bridge.plans import plan_from
 
 _PAINTER = ThreadPoolExecutor(1)  # Matplotlib is not safe in several threads.
@@ -53,9 +53,9 @@ def _plots(plan: Plan, is_narrow: bool) -> TagChild:
 
 def _stress(plan: Plan) -> TagChild:
     """Only its picture takes the painter, for whom other visitors wait."""
-    result, table = stress_of(plan)
+    result, table, biggest_risk = stress_of(plan)
     image = _PAINTER.submit(pictures.whole_picture, mrt.plot_stress, result).result()
-    return views.stress(table, image)
+    return views.stress(table, image, biggest_risk)
 
 
 def _painted(draw: Callable[[], TagChild]) -> TagChild:
@@ -84,6 +84,7 @@ class Planning:
         self.is_narrow = False
         self.worked: asyncio.Future[Worked] = asyncio.Future()
         self.plan: Plan | None = None
+        self.simulated: tuple[Mapping[str, str], Plan] | None = None  # With its untitled answers
         self.is_settled = asyncio.Event()  # Set while no formula or simulation is under way
         self.on_change: Callable[[], None] = lambda: None
         visit.on("plan", self._changed)
@@ -123,10 +124,19 @@ class Planning:
             return
         await visit.blame(of, "plan", None)
         assert worked.draft is not None
+        if worked.question and self.simulated and self.simulated[0] == self._untitled:
+            self._settle(retitled(self.simulated[1], worked.question), worked.draft)
+            visit.start("check", self._simulate)
+            return
+        self.simulated = None
         if worked.draft.needs_simulation:
             visit.start("check", partial(self._simulate, _SETTLE_SECONDS))
         else:
             self._settle(worked.draft.plan, worked.draft)
+
+    @property
+    def _untitled(self) -> Mapping[str, str]:
+        return {**self.texts, "title": ""}
 
     async def _refuse(self, error: Note) -> None:
         key, message = self.labels.blamed(error), error.worded(self.labels)
@@ -192,11 +202,12 @@ class Planning:
                 self._settle(self.plan, draft)
                 await visit.show(of, check=views.problem(message_of(error).worded(self.labels)))
                 return
-            self._settle(plan_from(state), draft)
+            self.simulated = self._untitled, plan_from(state)
+            self._settle(self.simulated[1], draft)
         assert self.plan is not None
         await visit.show(of, check=views.check(self.plan))
 
-    async def _tell(self, task: str, what: str, share: float) -> None:
+    async def _tell(self, task: str, what: str, share: float | None) -> None:
         await self.visit.show(self.of, **{task: views.progress(what, share)})
 
     async def _report(self) -> None:
@@ -210,7 +221,7 @@ class Planning:
                     code="plan_unmended",
                     field="form",
                 )
-            page = await visit.jobs.run("report", self.plan)
+            page = await visit.jobs.run("report", self.plan, tell=partial(self._tell, "report"))
         except Exception as error:
             await visit.show(of, report=views.problem(message_of(error).worded(self.labels)))
         else:

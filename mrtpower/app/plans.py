@@ -10,11 +10,13 @@ from mrtpower.app import limits
 from mrtpower.app.form import Form, as_text
 from mrtpower.app.labels import Labels
 from mrtpower.app.plan_questions import POWER, SEED
+from mrtpower.bridge import curve_values
 from mrtpower.bridge.calculator import (
     PlanningQuestion,
     ask,
     declared,
     is_by_arm,
+    outcome_named,
     positive,
     steps_a_decision,
     whole,
@@ -77,6 +79,10 @@ def question_of(form: Form) -> PlanningQuestion:
             groups[name] = group
         effects = {_name_of(form, place): each for place, each in truth.pop("effect").items()}
         tree[trial], truth["effect"] = groups, effects or None
+        if compared := tree.get("compare"):
+            tree["contrast"] = _contrast(compared, list(groups), tree.get("contrast"))
+    if "treated_rate" in tree:
+        tree["relative_risk"] = _ratio_of_rates(tree)
     if "effect_sd_standardized" in truth:
         truth["effect_sd_standardized"] = True
     fields = {name: tree[name] for name in declared(Design) if name in tree}
@@ -94,6 +100,30 @@ def question_of(form: Form) -> PlanningQuestion:
         asked = whole("max_days", settings.get("max_days", limits.SEARCHED_DAYS), 1)
         settings["max_days"] = min(asked, most_days(design))
     return ask(design, truth=None if real == Truth() else real, **settings)
+
+
+def _contrast(compared: Mapping[str, str], names: list[str], own: Any) -> dict[str, int]:
+    if own is not None:
+        raise InputError(
+            "`contrast` is given, and so is `compare.first`. Keep one.", code="both_given"
+        )
+    weights = {"first": 1, "second": -1}
+    return {names[int(place) - 1]: weights[which] for which, place in compared.items()}
+
+
+def _ratio_of_rates(tree: Mapping[str, Any]) -> float:
+    fields = {name: tree[name] for name in ("days", "per_day", "outcome_type", "base_rate")}
+    _check_size(fields)
+    design = Design(**fields, prob=0.5, relative_risk=1)
+    without = float(curve_values(design.base_rate, design.days, design.per_day).mean())
+    rate = positive("treated_rate", tree["treated_rate"])
+    if rate >= outcome_named(design.outcome_type).means.high:
+        raise InputError(
+            "`treated_rate` is {rate:g}. Give a share below 1, such as 0.36.",
+            code="not_a_share",
+            rate=rate,
+        )
+    return round(rate / without, 12)
 
 
 def most_decisions(design: Design) -> int:
@@ -154,7 +184,8 @@ def answers_for(
                     name=name,
                 )
             tree["truth"]["effect"] = {names.index(k) + 1: _shaped(v) for k, v in by_name.items()}
-        tree["contrast"] = [_in_words(row, names) for row in design.get("contrast", [])]
+        rows = design.get("contrast", [])
+        tree["contrast"] = [_in_words(row, names, len(rows) == 1) for row in rows]
     return dict(_flattened("", tree))
 
 
@@ -169,12 +200,13 @@ def _with_shapes(record: type, fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _shaped(v) if takes[name] == "CURVE" else v for name, v in fields.items()}
 
 
-def _in_words(row: list[float], names: list[str]) -> Any:
+def _in_words(row: list[float], names: list[str], is_alone: bool) -> Any:
     weighted = sorted((weight, name) for weight, name in zip(row, names, strict=True) if weight)
     is_plain = all(re.fullmatch(r"\w+( (?!vs)\w+)*", name) for name in names)
     if is_plain and [weight for weight, _ in weighted] == [-1, 1]:
         return f"{weighted[1][1]} vs {weighted[0][1]}"
-    return row
+    is_one_group = is_plain and is_alone and [weight for weight, _ in weighted] == [1]
+    return weighted[0][1] if is_one_group else row
 
 
 def _flattened(prefix: str, tree: Mapping[Any, Any]) -> Iterator[tuple[str, str]]:

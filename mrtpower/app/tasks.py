@@ -1,9 +1,11 @@
 """What a job can be asked to do. Each returns plain data."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mrtpower as mrt
+from mrtpower.app.findings import findings
 from mrtpower.app.form import as_text
 from mrtpower.app.plans import answers_for
 from mrtpower.app.studies import load_study
@@ -11,8 +13,10 @@ from mrtpower.bridge import check_threads, collect_warnings
 from mrtpower.bridge.calculator import (
     Plan,
     PlanningQuestion,
+    analysis_code,
     answered,
     columns_of,
+    figure,
     report_page,
 )
 from mrtpower.bridge.plans import plan_state
@@ -38,7 +42,7 @@ def curve(path: Path) -> str:
     return as_text(mrt.read_curve(path).tolist())
 
 
-def columns(path: Path, options: dict[str, Any]) -> dict[str, list[str]]:
+def columns(path: Path, options: dict[str, Any]) -> tuple[dict[str, list[str]], dict[str, str]]:
     return columns_of(path, options)
 
 
@@ -46,33 +50,29 @@ def fit(path: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     from mrtpower.app.pictures import whole_picture
 
     result = mrt.fit(path, **arguments)
-    image = whole_picture(mrt.plot_fit, result)
-    return {"lines": _findings(result, arguments), "html": result._repr_html_(), "image": image}
+    return _about(result, "fit", path, arguments) | {
+        "lines": findings(result, arguments),
+        "html": replace(result, notes=())._repr_html_(),
+        "image": whole_picture(mrt.plot_fit, result),
+    }
 
 
-def _findings(result: Any, arguments: dict[str, Any]) -> list[str]:
-    if "design" in arguments or "moderators" in arguments:
-        p_value = "p < 0.0001" if result.p_value < 1e-4 else f"p = {result.p_value:.2g}"
-        test = "The planned test" if "design" in arguments else "The test of no effect at all"
-        return [f"{test} gives {p_value}. The picture shows the effect, and the table its terms."]
-    table = result.tidy()
-    verb, columns = "changes", ["estimate", "lower", "upper"]
-    if "relative_risk" in table:
-        verb = "multiplies"
-        columns = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
-    return [
-        f"On average, {name if len(table) > 1 else 'a prompt'} {verb} {result.outcome} by "
-        f"{value:.3g} (95% interval {lower:.3g} to {upper:.3g})."
-        for name, value, lower, upper in table[columns].itertuples()
-    ]
+def _about(result: Any, function: str, path: Path, arguments: dict[str, Any]) -> dict[str, Any]:
+    python, r = analysis_code(function, path.name, arguments)
+    return {
+        "notes": [note.as_state() for note in result.notes],
+        "files": {"result.txt": f"{result}\n", "analysis.py": python, "analysis.R": r},
+    }
 
 
 def pilot(path: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     found = mrt.from_pilot(path, **arguments)
-    estimates = found.estimates[["estimate", "lower", "upper"]]
-    return {
-        "rows": [[name, *(f"{x:.3g}" for x in row)] for name, *row in estimates.itertuples()],
+    estimates, truth = found.estimates[["estimate", "lower", "upper"]], found.truth.to_dict()
+    if "dropout" in truth:  # So that its rate holds if the plan's length is changed.
+        truth.setdefault("dropout_day", max(found.design.days, 2))
+    rows = zip(found.meanings, estimates.to_numpy(), strict=True)
+    return _about(found, "from_pilot", path, arguments) | {
+        "rows": [[name[0].upper() + name[1:], *(figure(x, 3) for x in row)] for name, row in rows],
         "people": found.participants,
-        "notes": [note.as_state() for note in found.notes],
-        "answers": answers_for(found.design.to_dict(), found.truth.to_dict(), {}),
+        "answers": answers_for(found.design.to_dict(), truth, {}),
     }

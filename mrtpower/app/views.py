@@ -7,7 +7,16 @@ from typing import Any
 from htmltools import HTML, Tag, TagChild, TagList, tags
 
 from mrtpower.bridge import Vocabulary, restored
-from mrtpower.bridge.calculator import Plan, python_code, r_code, references, study_file, words_of
+from mrtpower.bridge.calculator import (
+    Plan,
+    figure,
+    python_code,
+    r_code,
+    rates_of,
+    references,
+    study_file,
+    words_of,
+)
 
 
 def problem(message: str) -> Tag:
@@ -30,6 +39,12 @@ def notes(texts: Sequence[str]) -> TagChild:
 def answer(plan: Plan) -> TagList:
     words = words_of(plan)
     beside: list[TagChild] = ["By simulation. " if plan.method == "simulation" else ""]
+    if rates := rates_of(plan):
+        without, treated = (
+            f"{100 * rate:.3g}%" if plan.design.outcome_type == "binary" else figure(rate, 3)
+            for rate in rates
+        )
+        beside += [tags.span(f"That is {without} without a prompt, and {treated} with one. ")]
     if words.standard_answer:
         standard = tags.strong(words.standard_answer, id="standard")
         beside += [tags.span("For reviewers: the standard formula says ", standard, ".")]
@@ -90,10 +105,11 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> Tag:
     )
 
 
-def stress(table: Any, image: str) -> TagList:
+def stress(table: Any, image: str, biggest_risk: str) -> TagList:
     """A phone gets the table alone, since the picture's labels would be too small."""
     about = "Each departure from the plan, worst first. A table of them follows."
     return TagList(
+        tags.p(biggest_risk),
         tags.img(src=image, alt=about, class_="wide-only"),
         tags.div(_table(["If", *table.columns], table.itertuples()), class_="narrow-only"),
     )
@@ -148,20 +164,43 @@ def files(plan: Plan) -> TagList:
     return TagList(tags.p(*links, class_="buttons"), *listings)
 
 
-def fit(result: Mapping[str, Any]) -> TagList:
+def _caveats(result: Mapping[str, Any], labels: Vocabulary) -> tuple[list[Tag], TagChild]:
+    """The warnings, which stand with the finding; and the other notes."""
+    every = [restored(note) for note in result["notes"]]
+    warnings = [
+        tags.p(tags.strong("Warning: "), note.worded(labels), class_="warning")
+        for note in every
+        if note.severity == "warning"
+    ]
+    return warnings, notes([note.worded(labels) for note in every if note.severity != "warning"])
+
+
+def _kept(result: Mapping[str, Any]) -> Tag:
+    labels = "Save the result", "Its Python code", "Its R code"
+    files = zip(labels, result["files"].items(), strict=True)
+    return tags.p(*(_download(label, *file) for label, file in files), class_="buttons")
+
+
+def fit(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
     table = HTML(result["html"])  # A fit escapes its own.
+    warnings, others = _caveats(result, labels)
     return TagList(
-        tags.div(*map(tags.p, result["lines"]), class_="finding"),
+        tags.div(*warnings, *map(tags.p, result["lines"]), class_="finding"),
+        others,
         tags.div(table, tabindex="0", role="group", aria_label="The estimates", class_="fit"),
         tags.img(src=result["image"], alt="The estimated effect, with its interval"),
+        _kept(result),
     )
 
 
 def pilot(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
+    warnings, others = _caveats(result, labels)
+    lead = tags.p(f"Estimates from {result['people']:,} people, with 95% intervals.")
     return TagList(
-        tags.p(f"Estimates from {result['people']:,} people, with 95% intervals."),
+        tags.div(*warnings, lead, class_="finding"),
         _table(["Quantity", "Estimate", "From", "To"], result["rows"]),
-        notes([restored(note).worded(labels) for note in result["notes"]]),
+        others,
+        _kept(result),
         tags.button(
             "Plan with these estimates", type="button", data_send="adopt", class_="btn btn-primary"
         ),

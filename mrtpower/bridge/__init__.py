@@ -4,7 +4,6 @@ They ship with the core, so this is no promise to users. The submodules load pan
 so are imported only when needed.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 from mrtpower.checks.arrays import Floats
@@ -61,11 +60,11 @@ def curve_values(curve: Any, days: Any, per_day: Any) -> Floats:
     return evaluate("curve", parse_curve("curve", curve), length.days, length.per_day)
 
 
-def declare_columns(frame: Any, texts: list[str], labels: Mapping[str, Mapping[Any, str]]) -> None:
-    """Tell the reader which of a DataFrame's columns R holds as text, and which have labels."""
-    from mrtpower.files.typed_formats import DECLARED
+def declare_columns(frame: Any, **known: Any) -> None:
+    """Tell the reader what R knows of a DataFrame's columns, by the fields of a `Table`."""
+    from mrtpower.files.frames import DECLARED
 
-    frame.attrs[DECLARED] = {"text_columns": texts, "value_labels": labels}
+    frame.attrs[DECLARED] = known
 
 
 def save_plot(draw: Any, file: str) -> None:

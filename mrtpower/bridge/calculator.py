@@ -1,20 +1,26 @@
 """What the calculator may use beyond the public names: words, declarations and files."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.progress import watched_by
+from mrtpower.checks.quoting import figure
 from mrtpower.checks.valid import positive, whole
 from mrtpower.design.curves import SHAPE_KEYS
 from mrtpower.design.noise import ERROR_KEYS
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.plan_fields import OUTCOME_TYPE, foreign_fields
 from mrtpower.design.truth import FEEDBACK_FIELDS, is_by_arm
-from mrtpower.documents.code import python_code, r_code
+from mrtpower.documents.code import analysis_code, python_code, r_code
 from mrtpower.documents.paragraph import references
+from mrtpower.files.spelling import date_in
 from mrtpower.files.study import read_study
 from mrtpower.outcomes.outcome import Outcome, outcome_named
 from mrtpower.planning.driver import Draft, answered, drafted
@@ -24,13 +30,39 @@ from mrtpower.planning.question import ask
 from mrtpower.planning.words import PlanWords
 
 __all__ = [
-    "ERROR_KEYS", "FEEDBACK_FIELDS", "SHAPE_KEYS", "Draft", "Outcome", "Plan", "PlanningQuestion",
-    "answered", "ask", "columns_of", "declared", "drafted", "foreign_fields", "is_by_arm",
-    "outcome_choices", "outcome_named", "positive", "python_code", "r_code", "read_study",
-    "references", "report_page", "steps_a_decision", "stress_of", "study_file", "watched_by",
-    "whole", "words_of",
+    "ERROR_KEYS",
+    "FEEDBACK_FIELDS",
+    "SHAPE_KEYS",
+    "Draft",
+    "Outcome",
+    "Plan",
+    "PlanningQuestion",
+    "analysis_code",
+    "answered",
+    "ask",
+    "columns_of",
+    "declared",
+    "drafted",
+    "figure",
+    "foreign_fields",
+    "is_by_arm",
+    "outcome_choices",
+    "outcome_named",
+    "positive",
+    "python_code",
+    "r_code",
+    "read_study",
+    "references",
+    "report_page",
+    "steps_a_decision",
+    "stress_of",
+    "study_file",
+    "watched_by",
+    "whole",
+    "words_of",
 ]  # fmt: skip
 _FEW_VALUES = 21
+_LIKE_A_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d")
 
 
 def words_of(plan: Plan) -> PlanWords:
@@ -41,9 +73,40 @@ def study_file(plan: Plan) -> str:
     return plan._study_text()
 
 
-def stress_of(plan: Plan) -> tuple[Any, Any]:
-    """Its stress test, and that as a table of text."""
-    return plan._stress, plan._stress._in_words()
+def retitled(plan: Plan, question: PlanningQuestion) -> Plan:
+    return replace(plan, _question=replace(plan._question, title=question.title))
+
+
+def stress_of(plan: Plan) -> tuple[Any, Any, str]:
+    """Its stress test; that as a table of text; and a sentence on its worst row."""
+    return plan._stress, plan._stress._in_words(), plan._stress._biggest_risk
+
+
+def rates_of(plan: Plan) -> tuple[float, float] | None:
+    """A ratio's mean outcome over the trial, without treatment and with it."""
+    design = plan.design
+    if design.base_rate is None or design.arms or design.states:
+        return None
+    schedule = schedule_of(design)
+    return float(np.mean(schedule.mean)), float(np.mean(schedule.mean * np.exp(schedule.effect.T)))
+
+
+def groups_of(fit: Any) -> tuple[list[str], bool]:
+    """Its arms or states, and whether they are states."""
+    return list(fit._model.arms), fit._model.of_states
+
+
+def test_of_change(fit: Any) -> Any:
+    """That every term but the intercepts is 0."""
+    count = len(fit.estimate)
+    is_slope = np.arange(count) % (count // max(len(fit._model.arms), 1)) > 0
+    return fit.test(terms=np.eye(count)[is_slope])
+
+
+def effect_along(fit: Any) -> Any:
+    from mrtpower.plots.series import fit_series  # It loads pandas.
+
+    return fit_series(fit)
 
 
 def report_page(plan: Plan) -> str:
@@ -63,8 +126,10 @@ def steps_a_decision(design: Design) -> int:
     return int(terms**2 * len(design.arms or [0]) * len(design.states or [0]) ** 2)
 
 
-def columns_of(path: Path, options: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Each column of a data file, with its values as `fit` names them, if it has few."""
+def columns_of(
+    path: Path, options: Mapping[str, Any]
+) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """Each column of a data file, with its values if it has few; and any first date in each."""
     from mrtpower.files.categories import categories
     from mrtpower.files.column import Column
     from mrtpower.files.reader import read_table
@@ -87,4 +152,16 @@ def columns_of(path: Path, options: Mapping[str, Any]) -> dict[str, list[str]]:
             return []
         return list(levels) if len(levels) <= _FEW_VALUES else []
 
-    return {name: few_values(name) for name in table.names if name}
+    def first_date(name: str) -> str:
+        try:
+            values = Column(table, "column", name).distinct[1]
+        except InputError:
+            return ""
+        if not any(_LIKE_A_DATE.match(str(each)) for each in values[:3]):
+            return ""
+        # With none that can be read, any will do: as.Date() then says how to write them.
+        return str(min(filter(None, (date_in(str(each)) for each in values)), default="1970-01-01"))
+
+    names = list(filter(None, table.names))
+    dates = {name: date for name in names if (date := first_date(name))}
+    return {name: few_values(name) for name in names}, dates

@@ -15,7 +15,7 @@ def curve_state(result: EffectCurve) -> str:
 
 def curve_from(text: str) -> EffectCurve:
     content = opened(text)
-    content.pop("note_details", None)
+    content = {k: v for k, v in content.items() if k not in ("note_details", "average")}
     about = {f.name: content.pop(f.name) for f in fields(EffectCurve)[1:]}
     about["_everywhere"] = pd.Series(*about["_everywhere"], dtype=float)
     table = pd.DataFrame(content).set_index("time")

@@ -13,13 +13,15 @@ from mrtpower.estimation.model import Model, Profile
 from mrtpower.estimation.prediction import Terms
 from mrtpower.estimation.result import PROXIMAL, Fit
 from mrtpower.estimation.sandwich import Effect
+from mrtpower.plots.series import fit_series as fit_series
 
 
 def fit_state(result: Fit) -> str:
     model = vars(result._model) | {"effect": vars(result._model.effect)}
     model["profiles"] = {name: vars(each) for name, each in result._model.profiles.items()}
     model["terms"] = result._model.terms and vars(result._model.terms)
-    return as_state({f.name: getattr(result, f.name) for f in fields(Fit)} | {"_model": model})
+    kept = {f.name: getattr(result, f.name) for f in fields(Fit) if f.name != "_by_row"}
+    return as_state(kept | {"_model": model})
 
 
 def fit_from(text: str) -> Fit:

@@ -18,13 +18,14 @@ from mrtpower.estimation.further_requests import DistalRequest, MediationRequest
 from mrtpower.estimation.matrices import Matrices, build
 from mrtpower.estimation.mediation import analyse_mediation
 from mrtpower.estimation.projection import DistalAnalysis
-from mrtpower.estimation.reading import Readings, is_missing, read
+from mrtpower.estimation.reading import Readings, read
 from mrtpower.estimation.reporting import report
 from mrtpower.estimation.result import Fit
 from mrtpower.estimation.solving import solve
 from mrtpower.estimation.trial_data import check
 from mrtpower.files import categories
 from mrtpower.files.column import Column
+from mrtpower.files.factor import is_missing
 
 _CORRECTED_UP_TO = 50
 Working = dict[str, Any]
@@ -74,6 +75,8 @@ def wcls(data: Any, **arguments: Any) -> tuple[Fit, Working]:
     trial, rows = matrices.trial, matrices.rows
     result = _fitted(matrices, len(trial.people.levels) <= _CORRECTED_UP_TO)
     working = _all_coefficients(result)
+    plain = _fitted(matrices, False) if result.correction else result
+    working["plain_covariance"] = _all_coefficients(plain)["covariance"]
     by_row = np.full((3, len(trial.source.table)), [[np.nan], [np.nan], [0.0]])
     by_row[:, trial.rows] = (
         rows.regressors(rows.numerator) @ working.pop("theta"),

@@ -12,6 +12,7 @@ from mrtpower.design.truth import Truth
 from mrtpower.planning.answer import Answer, Assumptions, Simulated
 from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import Question
+from mrtpower.plots.series import plan_series as plan_series
 from mrtpower.sizing.precision import Goal
 
 

@@ -18,3 +18,17 @@ def sweep_state(dataset: Any) -> str:
 
 def sweep_from(text: str) -> Any:
     return xr.Dataset.from_dict(opened(text)).astype(float, keep_attrs=True)
+
+
+def plotted(dataset: xr.Dataset, variable: str | None) -> dict[str, Any]:
+    """What a plot of the sweep shows, and along which axes."""
+    from mrtpower.plots.sweep_plot import shown_in  # Loads Matplotlib.
+
+    values, target = shown_in(dataset, variable)
+    return {
+        "variable": values.name,
+        "axis": values.attrs["long_name"],
+        "axes": list(values.dims),
+        "labels": [values[name].attrs["long_name"] for name in values.dims],
+        "target": target,
+    }

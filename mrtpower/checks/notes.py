@@ -9,12 +9,14 @@ A template is our own text, in which
 Users' text is only ever a value, so it is never read for marks. Two backticks stand for one.
 """
 
+import json
 import string
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import is_dataclass
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from mrtpower.checks.quoting import percent, shown
+from mrtpower.checks.quoting import outline, percent, shown
 
 Severity: TypeAlias = Literal["error", "warning", "note"]
 
@@ -44,6 +46,10 @@ class Vocabulary:
     def value(self, value: Any) -> str:
         return shown(value)
 
+    def compound(self, text: str, outline: str) -> str:
+        """A value that is no number or text: as Python writes it, and its `outline` in JSON."""
+        return text
+
 
 PYTHON = Vocabulary()
 
@@ -70,6 +76,8 @@ def _parsed(template: str) -> tuple[tuple[bool, tuple[_Piece, ...]], ...]:
 
 
 def _formatted(value: Any, piece: _Piece, vocabulary: Vocabulary) -> str:
+    if isinstance(value, Phrase) and "outline" in value.values:
+        return vocabulary.compound(**value.values)
     if isinstance(value, Phrase):
         return value.worded(vocabulary)
     match piece.conversion:
@@ -94,7 +102,9 @@ def _as_data(template: str, values: Mapping[str, Any]) -> dict[str, Any]:
         if is_huge or not isinstance(value, str | float | int | None):
             pieces = (piece for _, run in _parsed(template) for piece in run if piece.key == key)
             piece = next(pieces, _Piece("", key, "", "v"))
-            value = Phrase("{text}", text=_formatted(value, piece, PYTHON))
+            is_quoted = not is_huge and (piece.conversion or is_dataclass(value))
+            more = {"outline": json.dumps(outline(value))} if is_quoted else {}
+            value = Phrase("{text}", text=_formatted(value, piece, PYTHON), **more)
         kept[key] = value
     return kept
 

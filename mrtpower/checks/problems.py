@@ -16,7 +16,7 @@ def _as_note(text: Any, code: str | None, severity: Severity, values: dict[str, 
     if code is not None:
         return Note(text, code=code, severity=severity, **values)
     if not isinstance(text, Note):
-        return Note("{text}", code="other", severity=severity, text=str(text))
+        return Note("{text}", code="other", severity=severity, field="", text=str(text))
     return text.graded(severity)
 
 

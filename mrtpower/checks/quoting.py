@@ -1,8 +1,14 @@
 """Values as a sentence gives them."""
 
+import dataclasses
 import difflib
+import itertools
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+_OUTLINED = 7
+_RECORDS = ("Design", "Truth", "Linear", "Quadratic", "Ramp", "Weekly")
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 70
@@ -15,6 +21,26 @@ def shown(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 200:
         return "a number with over 60 digits"
     return f"{value:.12g}" if isinstance(value, float) else _brief.repr(value)
+
+
+def outline(value: Any, depth: int = 3) -> Any:
+    """The start of a value as plain data, which another language can write in its own way."""
+    if hasattr(value, "tolist") and getattr(value, "ndim", 3) < 3 and not hasattr(value, "columns"):
+        value = (value[:_OUTLINED] if value.ndim else value).tolist()
+    if isinstance(value, str):
+        return value[:70]
+    if isinstance(value, float | None) or (isinstance(value, int) and abs(value) < 10**18):
+        return value
+    if depth and isinstance(value, list | tuple):
+        return [outline(item, depth - 1) for item in value[:_OUTLINED]]
+    is_record = dataclasses.is_dataclass(value) and type(value).__name__ in _RECORDS
+    if depth and (is_record or isinstance(value, Mapping)):
+        named = getattr(value, "_stated", lambda: vars(value))() if is_record else value
+        first = itertools.islice(named.items(), _OUTLINED)
+        fields = {str(name)[:70]: outline(item, depth - 1) for name, item in first}
+        return {"kind": type(value).__name__ if is_record else "named", "fields": fields}
+    kind = "table" if hasattr(value, "columns") else "function" if callable(value) else "other"
+    return {"kind": kind}
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
@@ -40,3 +66,8 @@ def percent(share: float, digits: int = 1) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """So many significant digits, but 14,460 and not 1.446e+04."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
 _PANEL = "The result"
 QUESTIONS = Group(
     [
-        flag("level", "SHARE", "Level of the intervals. Default: 0.95.", _PANEL, kind=float),
+        flag(
+            "level",
+            "SHARE",
+            "Level of the intervals. Default: the design's, or 0.95.",
+            _PANEL,
+            kind=float,
+        ),
         flag(
             "alternative", "greater|less", "Make tests and intervals one-sided.", _PANEL, rare=True
         ),
@@ -41,13 +47,15 @@ QUESTIONS = Group(
 
 
 def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -> Output:
-    level, side = asked.get("level", 0.95), asked.get("alternative", "two-sided")
+    level, side = asked.get("level"), asked.get("alternative", "two-sided")
     text = result.summary(level, alternative=side, show_controls=show_controls)
     output = Output(text, result.to_dict(level, alternative=side))
 
     def add(key: str, table: Any, has_terms: bool) -> None:
-        shown = table.rename_axis(None).to_string(float_format="{:.5g}".format, index=has_terms)
-        output.add(shown)
+        ratio = result._kind.words.ratio.replace(" ", "_")
+        named = table.rename_axis(None).rename(columns=lambda c: c.replace("relative_risk", ratio))
+        shown = named.to_string(float_format="{:.5g}".format, index=has_terms)
+        output.add(f"{key.capitalize()} ({result.scale}):\n{shown}")
         output.data[key] = table.reset_index(drop=not has_terms).to_dict("records")
 
     if show_controls:

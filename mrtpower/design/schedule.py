@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError, warn
@@ -83,6 +84,7 @@ class Schedule:
 
 
 def lay_out(plan: Plan) -> Schedule:
+    _check_room(plan)
     outcome, effects = outcome_named(plan.outcome_type), group_curves(plan, "effect")
     effect_basis, own_terms, control_basis = lay_out_terms(plan, effects)
     prob, states = probabilities(plan), None
@@ -121,6 +123,18 @@ def lay_out(plan: Plan) -> Schedule:
         _warn_of_unspanned_effect(schedule)
         warn_of_unfollowed_mean("base_rate", schedule, schedule.mean)
     return schedule
+
+
+def _check_room(plan: Plan) -> None:
+    """The formulas keep about (K + 1)(K + 8) values for each state and decision."""
+    arms, states = len(plan.arms or [0]), len(plan.states or [0])
+    if arms * states > 1:
+        limits.check_limit(
+            "With so many arms or states, `days` * `per_day`",
+            plan.days * plan.per_day,
+            limits.CELL_VALUES // (states * (arms + 1) * (arms + 8)),
+            "Use fewer decisions, or merge some.",
+        )
 
 
 def contrast_of(plan: Plan) -> Floats:

@@ -1,5 +1,6 @@
 """The Python and the R that give a plan again. Users' text is only ever a string in them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from mrtpower.design.truth import Truth
@@ -69,6 +70,27 @@ def _settings(plan: Plan) -> dict[str, Any]:
 def _named_truths(plan: Plan, between: str) -> str:
     names = enumerate(plan._question.truths, 1)
     return ", ".join(f"{_string(name)}{between}truth{place}" for place, name in names)
+
+
+def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tuple[str, str]:
+    """The Python and the R that call `fit` or `from_pilot` on a file."""
+    python, r = [_string(file)], [_string(file)]
+    for name, value in arguments.items():
+        if name == "design":
+            fields = value.to_dict().items()
+            python.append(f"design=mrt.Design({', '.join(f'{k}={_python(v)}' for k, v in fields)})")
+            r.append(f"design = mrt_design({', '.join(f'{k} = {_r(v)}' for k, v in fields)})")
+        else:
+            python.append(f"{name}={_python(value)}")
+            r.append(f"{name} = {_r(value)}")
+    return (
+        "import mrtpower as mrt\n\nresult = mrt.{}(\n    {},\n)\nprint(result)\n".format(
+            function, ",\n    ".join(python)
+        ),
+        "library(mrtpower)\n\nresult <- mrt_{}(\n  {}\n)\nprint(result)\n".format(
+            function, ",\n  ".join(r)
+        ),
+    )
 
 
 def python_code(plan: Plan) -> str:

@@ -45,11 +45,21 @@ class EffectCurve(Estimated):
     def upper(self) -> pd.Series:
         return self.table["upper"]
 
+    @property
+    def average(self) -> float:
+        """Over the times whose own rows were used, since the rest say nothing of the effect."""
+        return float(self._estimated.mean())
+
+    @property
+    def _estimated(self) -> pd.Series:
+        return self.estimate[~self.table["thin"]]
+
     def _points(self) -> tuple[Any, Any]:
         return self._everywhere.index, self._everywhere
 
     def _blocks(self) -> list[Block]:
-        count, estimate = len(self.table), self.estimate
+        count, estimate = len(self.table), self._estimated
+        over = f"Over the {estimate.size:,} usable times it" if estimate.size < count else "It"
         picked = np.linspace(0, count - 1, min(count, _ROWS_SHOWN)).round().astype(int)
         limits = (
             f"Limits are pointwise and {100 * self.level:g}%, from {self.replicates:,} resamples "
@@ -57,8 +67,8 @@ class EffectCurve(Estimated):
         )
         return [
             f"Standardized effect of treatment on {self.outcome} at {count:,} times, from "
-            f"{self.participants:,} people and {self.rows:,} available decisions. It averages "
-            f"{estimate.mean():.3g} SDs, and runs from {estimate.min():.3g} to "
+            f"{self.participants:,} people and {self.rows:,} available decisions. {over} averages "
+            f"{self.average:.3g} SDs, and runs from {estimate.min():.3g} to "
             f"{estimate.max():.3g}.",
             (self.table.iloc[picked, : 3 if self.replicates else 1], 4),
             limits if self.replicates else "There are no limits, since replicates is 0.",
@@ -76,5 +86,6 @@ class EffectCurve(Estimated):
             for name, value in vars(self).items()
             if name not in ("table", "_everywhere")
         }
+        about["average"] = self.average
         columns: dict[str, Any] = self.table.reset_index().to_dict("list")
         return columns | about | notes_as_data(self.notes) | {"format_version": RESULT_FORMAT}

@@ -11,10 +11,10 @@ from mrtpower.checks.quoting import counted, listed
 from mrtpower.design.groups import days_late
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.wording import learner_notes
+from mrtpower.estimation.assignment import warn_of_assignment
 from mrtpower.estimation.matrices import Matrices, terms_of
 from mrtpower.estimation.numerator import follows_moderators
 from mrtpower.estimation.planned_terms import planned_prob
-from mrtpower.estimation.randomization import warn_of_treated_share
 from mrtpower.estimation.reading import Readings
 from mrtpower.estimation.repeats import warn_of_repeats
 from mrtpower.estimation.trial_data import TrialData
@@ -26,7 +26,7 @@ _ROUNDING = 0.005
 
 
 def warn_of_doubts(trial: TrialData) -> None:
-    warn_of_treated_share(*_as_randomized(trial), trial.arms)
+    warn_of_assignment(trial)
     if trial.source.request.centred:
         _warn_of_varying_prob(trial)
     _warn_of_treatment_while_unavailable(trial)
@@ -37,19 +37,6 @@ def warn_of_doubts(trial: TrialData) -> None:
         _warn_of_numerator(trial)
     if (design := trial.source.request.design) is not None and trial.decision is not None:
         _warn_of_another_trial(trial, design, trial.decision)
-
-
-def _as_randomized(trial: TrialData) -> tuple[Floats, Floats]:
-    """Which rows keep a window's weight may follow from their treatment, so all must count."""
-    source = trial.source
-    if source.window_weight is None:
-        return trial.treated, trial.prob
-    known = ~np.isnan(source.treated[:, 0] + source.prob.sum(axis=1))
-    return (
-        (source.treated, source.prob)
-        if known.all()
-        else (source.treated[known], source.prob[known])
-    )
 
 
 def _warn_of_varying_prob(trial: TrialData) -> None:
@@ -211,7 +198,8 @@ def formula_notes(source: Readings) -> Iterator[Note]:
             field="data",
             in_seconds=listed(source.in_seconds),
         )
-    if constants := source.moderators.constants | source.controls.constants:
+    used = source.moderators.constants | source.controls.constants
+    if constants := {k: v for k, v in used.items() if k not in source.table.matrices}:
         yield Note(
             "From R's session: {constants}.",
             code="constants_from_r",

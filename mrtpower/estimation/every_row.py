@@ -13,12 +13,12 @@ from mrtpower.checks.problems import InputError, collect_warnings, warn
 from mrtpower.checks.quoting import listed, shown
 from mrtpower.estimation.doubts import warn_of_doubts
 from mrtpower.estimation.further_requests import DistalRequest
-from mrtpower.estimation.reading import Readings, Variables, is_missing, read_variables
+from mrtpower.estimation.reading import Readings, Variables, read_variables
 from mrtpower.estimation.sequence import in_sequence
 from mrtpower.estimation.trial_data import check
 from mrtpower.files import categories
 from mrtpower.files.column import Column
-from mrtpower.files.factor import Factor
+from mrtpower.files.factor import Factor, is_missing
 from mrtpower.files.table import matching
 from mrtpower.formula.terms import Formula, model_matrix
 

@@ -1,12 +1,14 @@
 """A result's sentences and tables, as text or as a notebook shows them."""
 
 from collections.abc import Sequence
+from functools import partial
 from html import escape
 from typing import TypeAlias
 
 import pandas as pd
 
 from mrtpower.checks.notes import with_notes
+from mrtpower.checks.quoting import figure
 
 # A sentence, or a table and its significant digits.
 Block: TypeAlias = str | tuple[pd.DataFrame, int]
@@ -26,7 +28,7 @@ def as_html(blocks: Sequence[Block], notes: Sequence[str]) -> str:
     parts = [
         f"<p>{escape(block)}</p>"
         if isinstance(block, str)
-        else block[0].to_html(float_format=f"{{:.{block[1]}g}}".format, border=0, escape=True)
+        else block[0].to_html(float_format=partial(figure, digits=block[1]), border=0, escape=True)
         for block in [*blocks, *(f"Note: {note}" for note in notes)]
     ]
     # The classes keep a notebook from reading $ in a column's name as mathematics.

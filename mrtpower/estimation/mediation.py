@@ -96,7 +96,7 @@ def analyse_mediation(
         eta = {"eta_1": regress(before, y, as_if_treated), "eta_0": regress(before, y, ~a)}
         return eta | {"mu": mu, "nu": regress(before, mu.values, ~a)}
 
-    working = WorkingModels.of(request, trial.people)
+    working = WorkingModels.of(request, trial.people, after.keys() - before.keys())
     models = working.fitted(regressions) | {"s": chance}
     effect = project(onto, _parts(trial, **{name: each.values for name, each in models.items()}))
     assumption = Note(

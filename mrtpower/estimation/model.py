@@ -121,6 +121,16 @@ def combined(weights: Floats, names: Sequence[str]) -> str:
     )
 
 
+def compared(weights: Floats, groups: Sequence[str]) -> str:
+    """A contrast between arms or states, as a user writes it."""
+    used = sorted(weights[weights != 0])
+    if used == [1]:
+        return groups[int(weights.argmax())]
+    if used == [-1, 1]:
+        return f"{groups[int(weights.argmax())]} vs {groups[int(weights.argmin())]}"
+    return combined(weights, groups)
+
+
 def _weights(given: Any, names: list[str]) -> Floats:
     if isinstance(given, Mapping):
         valid.check_keys("The effect", given, names)

@@ -1,5 +1,6 @@
 """A fit's effect terms at new values of its moderators."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,11 +15,12 @@ from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.plan import Design
 from mrtpower.estimation.clock import read_decisions
 from mrtpower.estimation.planned_terms import planned_rows
-from mrtpower.estimation.reading import Readings, Variables, is_missing
+from mrtpower.estimation.reading import Readings, Variables
 from mrtpower.files import categories
 from mrtpower.files.column import Column
-from mrtpower.files.factor import Factor, label
+from mrtpower.files.factor import Factor, is_missing, label
 from mrtpower.files.reader import read_table
+from mrtpower.files.spelling import date_in
 from mrtpower.files.table import Table, matching
 from mrtpower.formula.syntax import constants_of, with_constants
 from mrtpower.formula.terms import model_matrix, parse_formula
@@ -134,14 +136,16 @@ def _like(column: Column, kind: Mapping[str, Any] | None, in_seconds: bool) -> F
             )
         return column.numbers()
     new, levels = categories.categories(column).without_unused_levels(), tuple(kind["levels"])
+    if all(map(date_in, (*levels, *new.levels))):  # For as.Date(), any other day will do.
+        return dataclasses.replace(new, **{k: v for k, v in kind.items() if k != "levels"})
     by_number = {
         label(code + 0): level
         for level, code in (kind["numbers"] or {}).items()
         if not isinstance(code, str)
     }
-    places = []
+    by_label, places = {label(level): level for level in levels}, []
     for j, level in enumerate(new.levels):
-        known = level if level in levels else by_number.get(level)
+        known = by_label.get(level, by_number.get(level))
         if known is None:
             fix = suggestion(level, levels)
             column.refuse(

@@ -114,12 +114,12 @@ def project(onto: Projection, estimates: Sequence[Floats]) -> Effect:
         ) from None
     except LeaningOnOnePerson as failure:
         raise InputError(
-            "Only the person with id {person!r} informs one of the moderators' terms ({names}), so "
-            "the small-sample correction is undefined. Remove the term or merge its levels, or set "
-            "`correction=False`.",
+            "Only the {who} {unit!r} informs {terms}, so the small-sample correction is undefined. "
+            "Remove the term or merge its levels, or set `correction=False`.",
             code="leverage_of_one",
-            person=trial.people.levels[failure.person],
-            names=listed(onto.names),
+            who="person with id",
+            unit=trial.people.levels[failure.person],
+            terms=f"one of the moderators' terms ({listed(onto.names)})",
         ) from None
     except NoVariation:
         raise InputError(
@@ -147,7 +147,7 @@ def as_fit(
         terms=terms_made(source, trial.variables, onto.learnt),
     )
     return Fit(
-        outcome=source.request.outcome,
+        outcome=source.outcome_name,
         outcome_type=source.request.outcome_type,
         participants=len(trial.people.levels),
         rows=trial.rows.size,

@@ -92,7 +92,8 @@ def warn_of_treated_share(treated: Floats, prob: Floats, arms: Sequence[str]) ->
             if abs(excess) > max(_FAR * np.sqrt(np.sum(p[rows] * (1 - p[rows]))), 0.01 * count):
                 warn(
                     "The share {name}{place} is {share:.3f}, far from the stated probability of "
-                    "{prob:.3f}. Check `prob` and `availability`.",
+                    "{prob:.3f}. Check `prob` and `availability`, and that no rows have been "
+                    "removed.",
                     code="treated_share_differs",
                     name=name,
                     place=place,

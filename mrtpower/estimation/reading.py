@@ -2,17 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mrtpower.checks.arrays import Bools, Floats, Ints
+from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.estimation.clock import read_decisions
 from mrtpower.estimation.looking_ahead import look_ahead
+from mrtpower.estimation.outcome_expression import expression_in, with_outcome
 from mrtpower.estimation.planned_terms import planned_prob
 from mrtpower.estimation.request import Request, prob_columns
 from mrtpower.estimation.treatment import Options, by_arm, read_chances, read_states, read_treatment
@@ -20,8 +22,9 @@ from mrtpower.files import categories
 from mrtpower.files.column import Column
 from mrtpower.files.factor import Factor
 from mrtpower.files.reader import read_table
-from mrtpower.files.table import Table, matching
-from mrtpower.formula.syntax import HIDEABLE, constants_of
+from mrtpower.files.table import Table, matching, part_of_matrix
+from mrtpower.formula.expressions import columns_used
+from mrtpower.formula.syntax import HIDEABLE, constants_of, with_constants
 from mrtpower.formula.terms import Formula, parse_formula
 
 # Each column that a formula uses, under its name and whether it is read as categories.
@@ -52,6 +55,13 @@ class Readings:
     variables: Variables
     by_column: Mapping[str, Floats | Factor]  # All of those, to count the gaps by name
     in_seconds: tuple[str, ...]  # The moderators that hold dates or times
+    outcome_columns: Sequence[str]  # Those that an expression uses, or else the outcome's own
+    prob_is_recorded: bool
+
+    @property
+    def outcome_name(self) -> str:
+        name = str(self.request.outcome)
+        return name.strip().removeprefix("~").strip() if self.table.computed else name
 
 
 def read(
@@ -61,20 +71,33 @@ def read(
     texts = {"moderators": request.moderators, "controls": request.controls}
     formulas = [parse_formula(*item) for item in texts.items()]
     wanted = request.column_names + [name for each in formulas for name, _ in each.columns]
+    with suppress(InputError):
+        if guess := expression_in(request.outcome):
+            wanted += [name for name, _ in columns_used(guess)]
     table = read_table(
         data, options, [*wanted, *also], [request.id, *filter(None, [request.cluster])]
     )
     table = dataclasses.replace(table, id_column=table.names[table.position("id", request.id)])
-    if not HIDEABLE.union(*map(constants_of, texts.values())).isdisjoint(table.names):
+    if table.matrices:
+        request = _with_matrices(request, table)
+        texts = {name: getattr(request, name) for name in texts}
+    if table.matrices or not HIDEABLE.union(*map(constants_of, texts.values())).isdisjoint(
+        table.names
+    ):
         formulas = [parse_formula(*item, table.names) for item in texts.items()]
     used = {key: formula.field for formula in reversed(formulas) for key in formula.columns}
-    _refuse_what_follows_randomization(table, request, used)
+    tree = expression_in(request.outcome, [*table.names, *table.matrices])
+    outcome_columns = [name for name, _ in columns_used(tree)] if tree else [request.outcome]
+    _refuse_two_roles(table, request, has_own_outcome=tree is None)
+    _refuse_what_follows_randomization(table, request, used, outcome_columns)
 
     availability = np.ones(len(table))
     if request.availability is not None:
         column = Column(table, "availability", request.availability)
         availability = column.zero_or_one("availability", "Leave it out if always available.")
     rows = np.flatnonzero(availability == 1)
+    if tree is not None:
+        table = with_outcome(table, request.outcome, tree, rows)
 
     def column_of(role: str, name: Any) -> Column:
         return Column(table, role, name, None if rows.size == len(table) else rows)
@@ -106,8 +129,9 @@ def read(
         values = found[source] = read_chances(role, column_of(role, source), rows.size, arms)
         return values
 
+    named_so_far = len(found)
     prob = _probabilities(request, table, arms, decision, state, rows.size, chances)
-    numerator = None
+    prob_is_recorded, numerator = len(found) > named_so_far, None
     if request.numerator_prob is not None:
         sources = by_arm("numerator_prob", request.numerator_prob, arms)
         numerator = np.column_stack([chances("numerator_prob", each) for each in sources])
@@ -142,6 +166,8 @@ def read(
         in_seconds=tuple(
             key[0] for key in formulas[0].columns if not key[1] and columns[key].holds_times
         ),
+        outcome_columns=outcome_columns,
+        prob_is_recorded=prob_is_recorded,
     )
 
 
@@ -152,16 +178,51 @@ def read_variables(columns: Mapping[tuple[str, bool], Column]) -> Variables:
     }
 
 
-def is_missing(values: Floats | Factor) -> Bools:
-    return values.codes < 0 if isinstance(values, Factor) else np.isnan(values)
+def _refuse_two_roles(table: Table, request: Request, has_own_outcome: bool) -> None:
+    roles: dict[int, str] = {}
+    for role in ("id", "treatment", "availability", *["outcome"] * has_own_outcome):
+        if (name := getattr(request, role)) is None:
+            continue
+        if (other := roles.setdefault(table.position(role, name), role)) != role:
+            raise InputError(
+                "`{field}` is {name!r}, and so is `{other}`. They are different things: name "
+                "another column for one of them.",
+                code="column_has_two_roles",
+                field=role,
+                name=name,
+                other=other,
+            )
+
+
+def _with_matrices(request: Request, table: Table) -> Request:
+    """In a formula, a matrix that the reader took apart stands for its columns, side by side."""
+    whole = {
+        name: "cbind({})".format(
+            ", ".join(
+                f"`{suffix or j + 1}` = `{part_of_matrix(name, j)}`"
+                for j, suffix in enumerate(suffixes)
+            )
+        )
+        for name, suffixes in table.matrices.items()
+    }
+    texts = {name: getattr(request, name) for name in ("moderators", "controls")}
+    changes: dict[str, Any] = {
+        name: with_constants(text, {**constants_of(text), **whole})
+        for name, text in texts.items()
+        if request.states(name)
+    }
+    return dataclasses.replace(request, **changes)
 
 
 def _refuse_what_follows_randomization(
-    table: Table, request: Request, used: Mapping[tuple[str, bool], str]
+    table: Table, request: Request, used: Mapping[tuple[str, bool], str], outcome: Sequence[str]
 ) -> None:
+    """A change from baseline may have its baseline among the controls, but not both its parts."""
+    positions = {table.position(field, name) for (name, _), field in used.items()}
+    parts = {table.position("outcome", name) for name in outcome}
     for (name, _), field in used.items():
         position = table.position(field, name)
-        if position == table.position("outcome", request.outcome):
+        if position in parts and parts <= positions:
             raise InputError(
                 "`{field}` uses {name!r}, the outcome itself. Remove it.",
                 code="outcome_in_formula",

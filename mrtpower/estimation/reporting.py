@@ -16,7 +16,7 @@ from mrtpower.estimation.matrices import Matrices
 from mrtpower.estimation.model import Model, Profile, contrast_rows
 from mrtpower.estimation.planned_terms import planned_rows, to_terms
 from mrtpower.estimation.prediction import terms_made
-from mrtpower.estimation.result import Fit
+from mrtpower.estimation.result import USUAL_LEVEL, ByRow, Fit
 from mrtpower.estimation.sandwich import Effect
 from mrtpower.files.factor import Factor
 
@@ -56,7 +56,7 @@ def report(matrices: Matrices, effect: Effect, warnings: Sequence[str]) -> Fit:
         terms=terms_made(trial.source, trial.variables, matrices.learnt),
     )
     return Fit(
-        outcome=request.outcome,
+        outcome=trial.source.outcome_name,
         outcome_type=request.kind.name,
         participants=len(trial.people.levels),
         rows=trial.rows.size,
@@ -65,7 +65,20 @@ def report(matrices: Matrices, effect: Effect, warnings: Sequence[str]) -> Fit:
         notes=(*warnings, *estimand_notes(matrices)),
         _model=model,
         clusters=len(trial.clusters.levels) if trial.clusters else None,
+        level=USUAL_LEVEL if request.design is None else round(1 - request.design.alpha, 15),
+        _by_row=_by_row(matrices, effect),
     )
+
+
+def _by_row(matrices: Matrices, effect: Effect) -> ByRow:
+    trial, rows, request = matrices.trial, matrices.rows, matrices.trial.source.request
+    assert effect.controls is not None
+    if request.kind.link.is_linear:
+        fitted = rows.fitted(effect.controls, effect.estimate, rows.numerator)
+    else:
+        centre = rows.prob if request.centred else 0.0
+        fitted = np.exp(rows.fitted(effect.controls, effect.estimate, centre))
+    return ByRow(trial.source.table.frame.index, trial.rows, fitted, trial.outcome - fitted)
 
 
 def _profiles(matrices: Matrices) -> dict[str, Profile]:

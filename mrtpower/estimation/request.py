@@ -52,7 +52,12 @@ def _checked_design(field: str, design: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class Request:
     id: str = declare("id", COLUMN, "Column of people's ids.", common=True)
-    outcome: str = declare("outcome", COLUMN, "Column of outcomes.", common=True)
+    outcome: str = declare(
+        "outcome",
+        COLUMN,
+        "Column of outcomes, or an expression such as log(steps + 0.5).",
+        common=True,
+    )
     treatment: str = declare(
         "treatment", COLUMN, "Column of treatments: 0/1, or names.", common=True
     )

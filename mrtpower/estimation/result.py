@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from mrtpower.checks import valid
-from mrtpower.checks.arrays import Floats
+from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.notes import notes_as_data
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed
@@ -16,7 +16,7 @@ from mrtpower.design.contrasts import ContrastLike, average_contrast, describe_c
 from mrtpower.design.wording import RESULT_FORMAT
 from mrtpower.estimation.inference import TWO_SIDED, JointTest, intervals, side_of
 from mrtpower.estimation.layout import Block, as_html, as_text
-from mrtpower.estimation.model import Model, combined, contrast_rows
+from mrtpower.estimation.model import Model, combined, compared, contrast_rows
 from mrtpower.estimation.prediction import terms_at
 from mrtpower.estimation.sandwich import wald_statistic
 from mrtpower.files.options import READ_KEYS, ReadArguments
@@ -29,13 +29,26 @@ _HEADINGS = {PROXIMAL: "Effect", DISTAL: "Distal effect", MEDIATION: "Direct and
 NOT_CAUSAL = "The controls only reduce noise. Their coefficients are not causal effects"
 
 
+USUAL_LEVEL = 0.95
+
+
+class ByRow(NamedTuple):
+    """`rows` are the usable rows' positions in the data, whose own labels are `index`."""
+
+    index: pd.Index
+    rows: Ints
+    fitted: Floats
+    residuals: Floats
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
     """The estimated effect. Where the effect is a ratio, the coefficients are its logarithm.
 
     `df` is N - q - p, where N counts the `clusters` if there are any. `controls` names the q
     control terms, moderators added to them included. They cost no df if the `analysis` is distal
-    or of mediation. An `alternative` is "two-sided", "greater" or "less".
+    or of mediation. An `alternative` is "two-sided", "greater" or "less". Intervals are at `level`
+    unless another is asked for: 1 - alpha for a planned fit, and otherwise 0.95.
     """
 
     outcome: str
@@ -48,10 +61,16 @@ class Fit:
     _model: Model = field(repr=False)
     clusters: int | None = None
     analysis: str = PROXIMAL
+    level: float = USUAL_LEVEL
+    _by_row: ByRow | None = field(default=None, repr=False)
 
     @property
     def _kind(self) -> Outcome:
         return outcome_named(self.outcome_type)
+
+    @property
+    def _group_kind(self) -> str:
+        return "part" if self.analysis == MEDIATION else "state" if self._model.of_states else "arm"
 
     @property
     def df(self) -> int:
@@ -81,11 +100,86 @@ class Fit:
         return self.tidy().get("relative_risk")
 
     @property
+    def scale(self) -> str:
+        """What the coefficients are, in words."""
+        words = self._kind.words
+        return words.effect if words.ratio else "difference in means, in the outcome's units"
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The working model's mean outcome at each usable row, under the data's own index."""
+        return self._each_row("fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The outcome less `fitted`."""
+        return self._each_row("residuals")
+
+    def _each_row(self, name: str) -> pd.Series:
+        if self._by_row is None:
+            raise InputError(
+                "The analysis is {analysis!r}, which has no one model of the outcome, and so no "
+                "fitted values or residuals. Read the effect in tidy.",
+                code="no_fitted_values",
+                field="data",
+                analysis=self.analysis,
+            )
+        index = self._by_row.index[self._by_row.rows]
+        return pd.Series(getattr(self._by_row, name), index, name=name, copy=True)
+
+    @property
     def average(self) -> pd.DataFrame | None:
         """The average effects as rows like `tidy`'s, if the design's hypothesis is about those."""
-        return self._averages(0.95)
+        return self._averages(None)
 
-    def _averages(self, level: float, alternative: str = TWO_SIDED) -> pd.DataFrame | None:
+    def contrast(
+        self,
+        contrast: ContrastLike | None = None,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+    ) -> pd.DataFrame:
+        """The fit's own contrast between arms or states, or another, as rows like `tidy`'s.
+
+        It has a row for each effect term; or one for the average, if the hypothesis is about that.
+        """
+        model = self._model
+        if contrast is None and not model.arms:
+            raise InputError(
+                "`contrast` is missing, and there are no arms or states to compare. Read the "
+                "effect in tidy.",
+                code="no_arms",
+            )
+        rows = model.contrast
+        if contrast is not None:
+            rows = contrast_rows(contrast, model.arms, model.reference, model.of_states)
+        rows = rows[rows.any(axis=1)]
+        names = [compared(row, model.arms) for row in rows]
+        if model.averages is not None and model.to_design is not None:
+            weights = average_contrast(rows, model.averages) @ model.to_design
+            return self._rows(weights, names, level, alternative)
+        p = len(model.names) // len(model.arms)
+        suffixes = [name.removeprefix(model.arms[0]) for name in model.names[:p]]
+        labels = [name + suffix for name in names for suffix in suffixes]
+        return self._table(np.asarray(np.kron(rows, np.eye(p))), labels, level, alternative)
+
+    def _comparisons(self, level: float | None, alternative: str) -> pd.DataFrame | None:
+        """The fit's own contrast, if it says more than the other tables do."""
+        model = self._model
+        is_plain = ((model.contrast != 0).sum(axis=1) == 1) & (model.contrast.sum(axis=1) == 1)
+        if is_plain.all() or model.averages is not None:
+            return None
+        return self.contrast(None, level, alternative=alternative)
+
+    def _estimands(self, level: float | None, alternative: str) -> pd.DataFrame:
+        """`tidy`, and below it any average or contrast that the test is of."""
+        averages = self._averages(level, alternative)
+        if averages is not None and self._model.arms:
+            averages = averages.rename(index="average:{}".format)
+        parts = self.tidy(level, alternative=alternative), self._comparisons(level, alternative)
+        return pd.concat([part for part in (*parts, averages) if part is not None])
+
+    def _averages(self, level: float | None, alternative: str = TWO_SIDED) -> pd.DataFrame | None:
         model = self._model
         if model.averages is None or model.to_design is None:
             return None
@@ -163,17 +257,17 @@ class Fit:
             null += f" ({describe_contrast(rows, model.arms, model.of_states)})"
         return null, matrix
 
-    def tidy(self, level: float = 0.95, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
+    def tidy(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
         """One row a coefficient: estimate, se, interval, t and p-value."""
         return self._table(np.eye(len(self._model.names)), self._model.names, level, alternative)
 
-    def confint(self, level: float = 0.95, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
+    def confint(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
         return self.tidy(level, alternative=alternative)[["lower", "upper"]]
 
     def combination(
         self,
         weights: Mapping[str, float] | Sequence[Any] | Floats,
-        level: float = 0.95,
+        level: float | None = None,
         *,
         alternative: str = TWO_SIDED,
     ) -> pd.DataFrame:
@@ -188,7 +282,7 @@ class Fit:
     def predict(
         self,
         data: Data | Mapping[str, Any] | None = None,
-        level: float = 0.95,
+        level: float | None = None,
         *,
         alternative: str = TWO_SIDED,
         **options: Unpack[ReadArguments],
@@ -208,18 +302,18 @@ class Fit:
             )
         used, terms = terms_at(model.terms, data, options)
         groups, tables = list(model.arms) or [""], []
-        kind = "part" if self.analysis == MEDIATION else "state" if model.of_states else "arm"
+
         for j, group in enumerate(groups):
             weights = np.kron(np.eye(len(groups))[j], terms[j % len(terms)])
             table = self._table(weights, range(len(used)), level, alternative)
             table = table.drop(columns=["t", "df"]).set_axis(used.index)
             if model.arms:
-                table.insert(0, kind, group)
+                table.insert(0, self._group_kind, group)
             own = used.rename(columns={name: f"{name}_" for name in table})
             tables.append(pd.concat([own, table], axis=1))
         return pd.concat(tables)
 
-    def control_coefficients(self, level: float = 0.95) -> pd.DataFrame:
+    def control_coefficients(self, level: float | None = None) -> pd.DataFrame:
         """The controls' rows, like those of `tidy`. They only reduce noise, and are not causal."""
         effect, to_controls = self._model.effect, self._model.to_controls
         if self.analysis != PROXIMAL:
@@ -237,35 +331,51 @@ class Fit:
                 field="data",
             )
         estimate, root = to_controls @ effect.controls, to_controls @ effect.controls_root
-        columns = intervals(estimate, root, self.df, level, TWO_SIDED, False)
+        columns = intervals(estimate, root, self.df, self._level(level), TWO_SIDED, False)
         return pd.DataFrame(columns | {"causal": False}, pd.Index(self.controls, name="term"))
 
+    def _level(self, level: float | None) -> float:
+        return self.level if level is None else valid.fraction("level", level)
+
     def _table(
-        self, weights: Floats, labels: Sequence[Any], level: float, alternative: str = TWO_SIDED
+        self,
+        weights: Floats,
+        labels: Sequence[Any],
+        level: float | None,
+        alternative: str = TWO_SIDED,
     ) -> pd.DataFrame:
         return self._rows(weights @ self._model.to_terms, labels, level, alternative)
 
     def _rows(
-        self, weights: Floats, labels: Sequence[Any], level: float, alternative: str
+        self, weights: Floats, labels: Sequence[Any], level: float | None, alternative: str
     ) -> pd.DataFrame:
         effect, is_ratio = self._model.effect, bool(self._kind.words.ratio)
+        level = self._level(level)
         columns = intervals(
             weights @ effect.estimate, weights @ effect.root, self.df, level, alternative, is_ratio
         )
         return pd.DataFrame(columns, index=pd.Index(labels, name="term"))
 
-    def _blocks(self, level: float, alternative: str, show_controls: bool) -> list[Block]:
-        words, table = self._kind.words, self.tidy(level, alternative=alternative).rename_axis(None)
+    def _shown(self, table: pd.DataFrame) -> list[Block]:
+        """A table of effects, and below it the ratios whose logarithms they are."""
+        table, ratio = table.rename_axis(None), self._kind.words.ratio
+        if not ratio:
+            return [(table, 5)]
+        ratios = table.iloc[:, 7:].set_axis([ratio, "lower", "upper"], axis=1)
+        return [(table.iloc[:, :7], 5), (ratios, 3)]
+
+    def _blocks(self, level: float | None, alternative: str, show_controls: bool) -> list[Block]:
+        level = self._level(level)
         blocks: list[Block] = [
-            f"{_HEADINGS[self.analysis]} of treatment on {self.outcome}"
-            f"{f' ({words.effect})' if words.ratio else ''}, from {self.participants:,} people and "
-            f"{self.rows:,} {'available ' * (self.analysis == PROXIMAL)}decisions.",
-            (table.iloc[:, :7], 5),
+            f"{_HEADINGS[self.analysis]} of treatment on {self.outcome} ({self.scale}), from "
+            f"{self.participants:,} people and {self.rows:,} "
+            f"{'available ' * (self.analysis == PROXIMAL)}decisions.",
+            *self._shown(self.tidy(level, alternative=alternative)),
         ]
-        if words.ratio:
-            blocks.append((table.iloc[:, 7:].set_axis([words.ratio, "lower", "upper"], axis=1), 3))
+        if (comparisons := self._comparisons(level, alternative)) is not None:
+            blocks += ["The contrast, on the same scale:", *self._shown(comparisons)]
         if (averages := self._averages(level, alternative)) is not None:
-            blocks += ["Averaged over the days:", (averages.iloc[:, :7].rename_axis(None), 5)]
+            blocks += ["Averaged over the days:", *self._shown(averages)]
         blocks.append(repr(self._own_test(alternative)))
         if self.analysis == MEDIATION:
             blocks += [repr(self.test(part)) for part in self._model.arms]
@@ -290,7 +400,11 @@ class Fit:
         )
 
     def summary(
-        self, level: float = 0.95, *, alternative: str = TWO_SIDED, show_controls: bool = False
+        self,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+        show_controls: bool = False,
     ) -> str:
         return as_text(self._blocks(level, alternative, show_controls), self.notes)
 
@@ -298,13 +412,20 @@ class Fit:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks(0.95, TWO_SIDED, False), self.notes)
+        return as_html(self._blocks(None, TWO_SIDED, False), self.notes)
 
-    def to_dict(self, level: float = 0.95, *, alternative: str = TWO_SIDED) -> dict[str, Any]:
+    def to_dict(
+        self, level: float | None = None, *, alternative: str = TWO_SIDED
+    ) -> dict[str, Any]:
         table, test = self.tidy(level, alternative=alternative), self._own_test(alternative)
         by_term = ["estimate", "se", "lower", "upper", *table.columns[7:]]
-        averages = self._averages(level, alternative)
+        averages, contrast = (
+            self._averages(level, alternative),
+            self._comparisons(level, alternative),
+        )
         return {
+            "scale": self.scale,
+            "contrast": None if contrast is None else contrast.reset_index().to_dict("records"),
             "clusters": self.clusters,
             "average": None if averages is None else averages.reset_index().to_dict("records"),
             **{name: table[name].to_dict() for name in by_term},
@@ -313,7 +434,7 @@ class Fit:
             "df": self.df,
             "participants": self.participants,
             "rows": self.rows,
-            "level": level,
+            "level": self._level(level),
             "alternative": alternative,
             "analysis": self.analysis,
             "test": vars(test),

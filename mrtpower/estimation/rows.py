@@ -66,6 +66,12 @@ class Rows:
             np.multiply(own, indicator[:, None], out=x[:, q + arm * p :][:, :p])
         return x
 
+    def fitted(self, controls: Floats, effect: Floats, centre: Floats | float) -> Floats:
+        """`regressors(centre)` times the coefficients, without making that matrix."""
+        by_arm = effect.reshape(self.treated.shape[1], -1, 1)
+        effects = (self.moderators @ by_arm)[:, :, 0].T
+        return np.asarray(self.controls @ controls + np.sum((self.treated - centre) * effects, 1))
+
 
 @dataclass(frozen=True)
 class Solution:

@@ -10,10 +10,10 @@ from mrtpower.checks.problems import InputError, warn
 from mrtpower.estimation.numerator import default_numerator
 from mrtpower.estimation.planned_terms import planned_prob
 from mrtpower.estimation.randomization import check_probabilities, check_weights
-from mrtpower.estimation.reading import Readings, Variables, is_missing
+from mrtpower.estimation.reading import Readings, Variables
 from mrtpower.files import categories
 from mrtpower.files.column import Column
-from mrtpower.files.factor import Factor
+from mrtpower.files.factor import Factor, is_missing
 
 # With fewer rows than this, a column may match the treatment or the outcome by chance.
 _ROWS_TO_TELL = 60

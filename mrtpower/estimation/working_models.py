@@ -1,7 +1,7 @@
 """The regressions that a distal analysis uses to reduce noise, and cross-fitting them by person."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +37,15 @@ class WorkingModels:
     person: Ints  # In the order of the ids, so that the order of the rows changes nothing
     folds: int
     seed: int | None
+    later: Set[str] = frozenset()  # The terms that hold a mediator
 
     @classmethod
-    def of(cls, request: DistalRequest, people: Factor) -> "WorkingModels":
+    def of(
+        cls, request: DistalRequest, people: Factor, later: Set[str] = frozenset()
+    ) -> "WorkingModels":
         model, count = request.outcome_model, len(people.levels)
-        folds = request.folds or (1 if isinstance(model, str) else min(_FOLDS, count))
+        is_named = isinstance(model, str) or hasattr(model, "from_rows")
+        folds = request.folds or (1 if is_named else min(_FOLDS, count))
         if folds > count:
             raise InputError(
                 "`folds` is {folds}, but there are {count} people. Give at most that.",
@@ -50,8 +54,8 @@ class WorkingModels:
                 count=count,
             )
         if folds == 1 or model == NONE:
-            return cls(model, people.codes, 1, None)
-        return cls(model, ranks(people), folds, check_seed(request.seed))
+            return cls(model, people.codes, 1, None, later)
+        return cls(model, ranks(people), folds, check_seed(request.seed), later)
 
     @property
     def note(self) -> Note:
@@ -61,9 +65,8 @@ class WorkingModels:
                 code="no_outcome_model",
                 field="outcome_model",
             )
-        name = (
-            self.model if isinstance(self.model, str) else f"your own ({type(self.model).__name__})"
-        )
+        own = getattr(self.model, "described_as", f"your own ({type(self.model).__name__})")
+        name = self.model if isinstance(self.model, str) else own
         crossed = f", cross-fitted on {self.folds} groups of people with seed {self.seed}"
         return Note(
             "The outcome model is {name}{crossed}.",
@@ -104,6 +107,9 @@ class WorkingModels:
             )
         if isinstance(self.model, str):
             return _least_squares(terms, y, rows)
+        if from_rows := getattr(self.model, "from_rows", None):  # R's learners hold the data.
+            with_mediator = not self.later.isdisjoint(terms)
+            return Fitted(_checked(lambda: from_rows(y, rows, with_mediator), y.size))
         x = np.column_stack([v for k, v in terms.items() if k != INTERCEPT] or [np.ones(y.size)])
         taught = np.flatnonzero(rows)
         taught = taught[np.lexsort([y[taught], *x[taught].T, self.person[taught]])]
@@ -127,9 +133,17 @@ def _least_squares(terms: Mapping[str, Floats], y: Floats, rows: Bools) -> Fitte
 
 def _learnt(given: Regressor, x: Floats, y: Floats, new_x: Floats, seed: int) -> Floats:
     model = _fresh_copy(given, seed)
-    try:
+
+    def predict() -> Any:
         model.fit(x, y)
-        predicted = np.asarray(model.predict(new_x), dtype=np.float64).ravel()
+        return model.predict(new_x)
+
+    return _checked(predict, len(new_x))
+
+
+def _checked(predict: Callable[[], Any], count: int) -> Floats:
+    try:
+        predicted = np.asarray(predict(), dtype=np.float64).ravel()
     except Exception as error:
         raise InputError(
             "`outcome_model` failed ({kind}: {error}). It is given a numeric matrix of the "
@@ -138,13 +152,13 @@ def _learnt(given: Regressor, x: Floats, y: Floats, new_x: Floats, seed: int) ->
             kind=type(error).__name__,
             error=str(error)[:300],
         ) from error
-    if predicted.size != len(new_x) or not np.isfinite(predicted).all():
+    if predicted.size != count or not np.isfinite(predicted).all():
         raise InputError(
             "`outcome_model` predicted {predicted!v} for {count:,} rows. It must give one finite "
             "number for each.",
             code="bad_prediction",
             predicted=predicted,
-            count=len(new_x),
+            count=count,
         )
     return predicted
 

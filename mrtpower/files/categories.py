@@ -30,7 +30,7 @@ def categories(column: Column) -> Factor:
     labels = [None if _is_gap(column, v) else label(names.get(v, v)) for v in distinct]
     factor = factor_of(codes, labels, sort=not (column.is_categorical or is_coded))
     _warn_of_doubtful_labels(column, factor.levels)
-    is_factor = column.is_categorical and not column.is_text
+    is_factor = column.is_factor
     if is_factor:  # A level that no row holds still has its number in as.numeric.
         declared = (label(v) for v in column.cells.categories if not _is_gap(column, v))
         factor = factor.with_levels(list(dict.fromkeys(declared)))
@@ -43,15 +43,17 @@ def categories(column: Column) -> Factor:
         ordered=is_factor and column.cells.ordered,
         numbers=numbers if has_numbers else None,
         is_text=not (is_factor or has_numbers),
+        contrasts=column.table.contrasts.get(column.name) if is_factor else None,
     )
 
 
 def _is_gap(column: Column, value: Any) -> bool:
     text = label(value)
-    if column.is_categorical and not column.is_text and text and text.lower() in MISSING_MARKERS:
-        return False  # Whoever made the factor meant "NA" as a level.
     is_code = Spelt.of(text).with_point in column.missing_numbers
-    return is_code or text.lower() in column.missing_texts
+    # Whoever made a factor meant "NA" or "" as a level.
+    return is_code or text.lower() in (
+        column.stated_codes if column.is_factor else column.missing_texts
+    )
 
 
 def _is_logical(column: Column) -> bool:
@@ -89,7 +91,7 @@ def variable(column: Column) -> Floats | Factor:
 
 
 def _holds_categories(column: Column) -> bool:
-    if (column.is_categorical and not column.is_text) or _is_logical(column):
+    if column.is_factor or _is_logical(column):
         return True
     if column.is_text and len({spelt.is_number for spelt in column.texts.values()}) == 1:
         return True
@@ -126,7 +128,7 @@ def people(column: Column) -> Factor:
     in_workbook = column.table.exact_below < 2.0**53
     for j, value in enumerate(distinct):
         if isinstance(value, str):
-            rounded = bool(_ROUNDED_ID.fullmatch(value.strip()))
+            rounded = bool(_ROUNDED_ID.fullmatch(label(value)))
         else:
             inexact = isinstance(value, float) or (in_workbook and isinstance(value, int))
             rounded = inexact and abs(value) >= exact_below
@@ -135,8 +137,8 @@ def people(column: Column) -> Factor:
             column.refuse_value(
                 j, ", a long id that has been rounded, so people may merge. {fix}", fix=fix
             )
-    texts = map(_id_text, distinct)
-    ids = factor_of(codes, [None if t.lower() in MISSING_MARKERS else t for t in texts], sort=False)
+    texts, gaps = map(_id_text, distinct), () if column.is_factor else MISSING_MARKERS
+    ids = factor_of(codes, [None if t.lower() in gaps else t for t in texts], sort=False)
     _warn_of_doubtful_labels(column, ids.levels)
     if column.cells.dtype.kind not in "fiu":
         _warn_of_leading_zeros(column, ids.levels)

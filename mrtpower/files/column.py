@@ -13,13 +13,16 @@ import pandas as pd
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.notes import Phrase
+from mrtpower.checks.notes import Note, Phrase
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.files.factor import label
-from mrtpower.files.spelling import MISSING_MARKERS, OTHER_MARK, TRUTH_WORDS, Spelt
+from mrtpower.files.spelling import MISSING_MARKERS, OTHER_MARK, TRUTH_WORDS, Spelt, plain
 from mrtpower.files.table import Table
 
 _MEANS_MISSING = re.compile(r"miss|refus|unknown|know|not app|no answer|n/a", re.IGNORECASE)
+_FOR_CATEGORIES = Note(
+    " For categories in a formula, use factor().", code="use_factor", field="data"
+)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -30,12 +33,24 @@ class Column:
         position = table.position(role, name)
         self.table, self.name, self.rows = table, table.names[position], rows
         self.role = role
+        if self.name in table.unreadable:
+            raise InputError(
+                "Column {column!r} of {source} holds a date or another value that cannot be read "
+                "({cause}). Correct it there.",
+                code="unreadable_column",
+                field=role,
+                column=self.name,
+                source=table.source,
+                cause=table.unreadable[self.name],
+            )
         cells = table.cells(position)
         self.cells = cells if rows is None else cells.take(rows)
         self.is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
         self.is_text = self.name in table.text_columns
-        codes = table.options.codes_for(self.name)
-        self.missing_texts = {label(code).lower() for code in codes} | MISSING_MARKERS
+        self.is_factor = self.is_categorical and not self.is_text
+        codes = [] if self.name == table.computed else table.options.codes_for(self.name)
+        self.stated_codes = {label(code).lower() for code in codes}
+        self.missing_texts = self.stated_codes | MISSING_MARKERS
         spelt = (Spelt.of(label(code)) for code in codes)
         self.missing_numbers = [s.with_point for s in spelt if s.with_point is not None]
 
@@ -72,7 +87,7 @@ class Column:
     @cached_property
     def texts(self) -> dict[int, Spelt]:
         """The distinct values that are text, other than markers of a gap."""
-        texts = ((j, v.strip()) for j, v in enumerate(self.distinct[1]) if not is_typed(v))
+        texts = ((j, plain(v)) for j, v in enumerate(self.distinct[1]) if not is_typed(v))
         return {j: Spelt.of(text) for j, text in texts if text.lower() not in self.missing_texts}
 
     def numbers(self) -> Floats:
@@ -148,7 +163,7 @@ class Column:
                     ", which is not a number. Correct it; or, if it means missing, name it in "
                     "`na_values`.{for_categories}",
                     code="not_a_number",
-                    for_categories=" For categories in a formula, use factor().",
+                    for_categories=_FOR_CATEGORIES,
                 )
             values[j] = value
         return np.array([*values, math.nan])[codes]

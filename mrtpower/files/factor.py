@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mrtpower.checks.arrays import Ints
+from mrtpower.checks.arrays import Bools, Floats, Ints
 from mrtpower.files.output import unguarded
-from mrtpower.files.spelling import Spelt
+from mrtpower.files.spelling import Spelt, plain
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Factor:
 
     `numbers` gives what each level stands for in arithmetic, if anything: TRUE is 1, and a label
     from Stata or SPSS is its code. `is_text` marks what R would hold as text, not as a factor.
+    `contrasts` are those that R had set on it.
     """
 
     codes: Ints
@@ -26,6 +27,7 @@ class Factor:
     ordered: bool = False
     numbers: Mapping[str, float] | None = None
     is_text: bool = False
+    contrasts: str | Mapping[str, Any] | None = None
 
     def __getitem__(self, rows: Any) -> "Factor":
         return dataclasses.replace(self, codes=self.codes[rows])
@@ -41,6 +43,10 @@ class Factor:
         return self.with_levels([self.levels[j] for j in np.flatnonzero(counts).tolist()])
 
 
+def is_missing(values: Floats | Factor) -> Bools:
+    return values.codes < 0 if isinstance(values, Factor) else np.isnan(values)
+
+
 def label(value: Any) -> str:
     """A cell as the name of a category: 2.0 is "2"."""
     if type(value) is int:
@@ -50,7 +56,7 @@ def label(value: Any) -> str:
     if isinstance(value, float | np.floating):
         real = float(value)
         return str(int(real)) if abs(real) < 1e18 and real.is_integer() else f"{real:.15g}"
-    return unguarded(unicodedata.normalize("NFC", str(value).strip()))
+    return unguarded(unicodedata.normalize("NFC", plain(str(value))))
 
 
 def alphabetical(level: str) -> tuple[Any, ...]:

@@ -1,11 +1,15 @@
 """Polars and Arrow tables as pandas', with nothing lost. Neither library is required."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from mrtpower.checks.problems import InputError
+
+# The key in a DataFrame's `attrs` for the fields of a `Table` that pandas cannot hold.
+DECLARED = "mrtpower.declared"
 
 
 def as_pandas(data: Any) -> Any:
@@ -35,8 +39,24 @@ def as_pandas(data: Any) -> Any:
 
 
 def from_arrow(table: Any) -> Any:
-    # Integers with gaps would otherwise become floats, and long ids would merge.
-    return table.to_pandas(integer_object_nulls=True)
+    def converted(part: Any) -> Any:
+        # Integers with gaps would otherwise become floats, and long ids would merge.
+        return part.to_pandas(integer_object_nulls=True)
+
+    names = table.column_names
+    if len(set(names)) == len(names):
+        with suppress(ValueError, OverflowError):
+            return converted(table)
+    columns, unreadable = [], {}
+    for j, name in enumerate(names):  # One bad date must not cost the other columns.
+        try:
+            columns.append(converted(table.select([j]).replace_schema_metadata()).iloc[:, 0])
+        except (ValueError, OverflowError) as error:
+            columns.append(pd.Series([None] * table.num_rows, dtype=object))
+            unreadable[name] = str(error)[:200]
+    frame = pd.concat(columns, axis=1).set_axis(names, axis=1)
+    frame.attrs[DECLARED] = {"unreadable": unreadable}
+    return frame
 
 
 def _from_polars(column: Any, polars: Any) -> Any:

@@ -56,7 +56,8 @@ class ReadOptions:
     sheet: str | int | None = declare(
         None,
         Takes("NAME", _parse_sheet),
-        "The sheet of a workbook, by name or number; or the data frame of an R workspace.",
+        "The sheet of a workbook, by name or number; the data frame of an R workspace; or the "
+        "file in a zip.",
     )
     encoding: str | None = declare(
         None, Takes("CODEC"), "The encoding, such as cp1250. By default it is found from the file."

@@ -1,8 +1,10 @@
 """R's own files: an rds, which holds one object, and a workspace, which holds several by name."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ import pandas as pd
 
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed, suggestion
+from mrtpower.files.frames import DECLARED
 from mrtpower.files.options import ReadOptions
-from mrtpower.files.table import Table
-from mrtpower.files.typed_formats import DECLARED, frame_table
+from mrtpower.files.table import Table, part_of_matrix
+from mrtpower.files.typed_formats import declare, frame_table
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,12 @@ class _Labelled:
 
     values: Any
     labels: dict[Any, str]
+
+
+@dataclass(frozen=True)
+class _Factor:
+    values: Any
+    contrasts: Any
 
 
 def _integer64(values: Any, _: Any) -> Any:
@@ -32,7 +41,19 @@ def _integer64(values: Any, _: Any) -> Any:
 def _factor(codes: Any, about: Mapping[str, Any]) -> Any:
     levels = _series(about["levels"]).astype(object)
     values = levels.reindex(np.ma.filled(codes, 0) - 1)
-    return pd.Categorical(values, levels.dropna(), ordered="ordered" in about["class"])
+    factor = pd.Categorical(values, levels.dropna(), ordered="ordered" in about["class"])
+    own: Any = about.get("contrasts")
+    if np.ndim(own) != 2:
+        return _Factor(factor, None if own is None else str(own[0]))
+    table = {"levels": list(levels), "suffixes": _suffixes(own), "weights": np.array(own).tolist()}
+    return _Factor(factor, table)
+
+
+def _suffixes(matrix: Any) -> list[str]:
+    names = getattr(matrix, "coords", {}).get(getattr(matrix, "dims", "  ")[1])
+    return [
+        str(each) for each in (range(1, matrix.shape[1] + 1) if names is None else names.values)
+    ]
 
 
 def _series(values: Any) -> pd.Series:
@@ -51,31 +72,56 @@ def _labelled(values: Any, about: Mapping[str, Any]) -> _Labelled:
     return _Labelled(values.mask(is_missing).to_numpy(), labels)
 
 
-def _as_vector(column: Any) -> Any:
-    """scale() leaves a matrix of one column. Wider ones cannot be used, but need not be read."""
-    shape = getattr(column, "shape", None)
-    if shape is None or len(shape) == 1:
-        return column
-    return np.asanyarray(column)[:, 0] if shape[1:] == (1,) else None
-
-
-def _data_frame(columns: Mapping[str, Any], about: Mapping[str, Any]) -> Any:
+def _data_frame(columns: Mapping[str, Any], about: Mapping[str, Any], options: ReadOptions) -> Any:
     from rdata.conversion import dataframe_constructor
 
-    labels = {str(name): c.labels for name, c in columns.items() if isinstance(c, _Labelled)}
-    flat = {name: c.values if name in labels else _as_vector(c) for name, c in columns.items()}
-    frame = dataframe_constructor({name: c for name, c in flat.items() if c is not None}, about)
-    texts = [str(name) for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
-    frame.attrs[DECLARED] = {"value_labels": labels, "text_columns": texts}
+    flat, names, matrices = {}, [], {}
+    for key, column in columns.items():
+        name = re.sub(r"^\d+\0", "", str(key))
+        values: Any = column.values if isinstance(column, _Labelled | _Factor) else column
+        shape: tuple[int, ...] = getattr(values, "shape", (0,))
+        if len(shape) == 1 or shape[1:] == (1,):  # scale() leaves a matrix of one column.
+            flat[key] = values if len(shape) == 1 else np.asanyarray(values)[:, 0]
+            names.append(name)
+        elif len(shape) == 2 and not isinstance(values, pd.DataFrame):
+            matrices[name] = _suffixes(values)
+            flat |= {f"{key}\0{j}": np.asanyarray(values)[:, j] for j in range(shape[1])}
+            names += [part_of_matrix(name, j) for j in range(shape[1])]
+    frame = dataframe_constructor(flat, about)
+    declare(
+        frame,
+        names,
+        options,
+        value_labels={k: c.labels for k, c in columns.items() if isinstance(c, _Labelled)},
+        contrasts={k: c.contrasts for k, c in columns.items() if isinstance(c, _Factor)},
+        text_columns={k: 1 for k in frame if pd.api.types.infer_dtype(frame[k]) == "string"},
+    )
+    frame.attrs[DECLARED]["matrices"] = matrices
     return frame
+
+
+def _number_columns(frame: Any) -> None:
+    """The library keeps columns by name, and would lose one of two that share it."""
+    names = dict(_entries(frame.attributes)).get("names")
+    if names is not None and isinstance(names.value, list):
+        names.value = [
+            dataclasses.replace(name, value=b"%d\0" % j + (name.value or b""))
+            for j, name in enumerate(names.value)
+        ]
 
 
 def _converted(parsed: Any, options: ReadOptions) -> Any:
     import rdata
 
+    _number_columns(parsed.object)
+
     own: dict[Any, Any] = {"integer64": _integer64, "factor": _factor, "ordered": _factor}
     own |= dict.fromkeys(("haven_labelled", "labelled", "labelled_spss"), _labelled)
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **own, "data.frame": _data_frame}
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        **own,
+        "data.frame": partial(_data_frame, options=options),
+    }
     return rdata.conversion.convert(parsed, classes, default_encoding=options.encoding or "utf-8")
 
 

@@ -1,5 +1,6 @@
 """The one reader: a path or a frame in, a `Table` out."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,10 +11,11 @@ import pandas as pd
 from mrtpower.checks import limits
 from mrtpower.checks.problems import InputError
 from mrtpower.files import r_formats, typed_formats
+from mrtpower.files.archive import is_archive, unzipped
 from mrtpower.files.delimited import read_delimited
 from mrtpower.files.frames import as_pandas
 from mrtpower.files.options import ReadOptions, read_options
-from mrtpower.files.source import existing_file, read_bytes
+from mrtpower.files.source import existing_file, read_bytes, unpacked
 from mrtpower.files.table import Table
 from mrtpower.files.workbook import read_workbook
 
@@ -58,13 +60,17 @@ def read_table(
         table = typed_formats.frame_table(data, options)
     elif isinstance(data, str | os.PathLike):
         path = existing_file("data", data)
-        content = read_bytes(path, limits.FILE_BYTES)
+        content, source = read_bytes(path, limits.FILE_BYTES), path.name
+        if content.startswith(b"PK") and is_archive(content):
+            content, source, used_sheet = unzipped(content, source, options.sheet)
+            content = unpacked(content, source, limits.FILE_BYTES)
+            options = dataclasses.replace(options, sheet=None) if used_sheet else options
         wanted = [name for name in wanted if isinstance(name, str)]
-        kind = _kind(content, path.name)
+        kind = _kind(content, source)
         if kind is None:
-            table = read_delimited(content, path.name, options, wanted, as_text)
+            table = read_delimited(content, source, options, wanted, as_text)
         else:
-            table = _read_binary(kind, content, path.name, options, wanted)
+            table = _read_binary(kind, content, source, options, wanted)
     else:
         raise InputError(
             "`data` is {data!v}. Give a pandas DataFrame, a Polars or Arrow table, or the path of "
@@ -105,12 +111,13 @@ def _read_binary(
         raise
     except Exception as error:  # A damaged file makes these libraries raise nearly anything.
         raise InputError(
-            "{name} cannot be read as {kind} ({error_type}: {error}). Save it again, or save it as "
-            "CSV.",
+            "{name} cannot be read as {kind} ({error}). {fix}",
+            fix="Save the data frame alone, with saveRDS(data, file)."
+            if kind in ("rds", "RData")
+            else "Save it again, or save it as CSV.",
             code="unreadable_file",
             field="data",
             name=name,
             kind=kind,
-            error_type=type(error).__name__,
-            error=str(error)[:200],
+            error=str(error)[:200] or "it is damaged",
         ) from error

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import os
 import unicodedata
@@ -17,7 +18,7 @@ from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import suggestion
 
-_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -67,31 +68,41 @@ def read_bytes(path: Path, limit: int) -> bytes:
         limits.check_limit(
             "The size of {file} in bytes", path.stat().st_size, limit, _SMALLER, file=path.name
         )
-        with path.open("rb") as file:
-            start = file.read(8)
+        data = path.read_bytes()
+    except OSError as error:
+        raise _unreadable(path.name, error) from None
+    return unpacked(data, path.name, limit)
+
+
+def unpacked(data: bytes, name: str, limit: int) -> bytes:
+    try:
         for magic, unpack in _UNPACKERS.items():
-            if start.startswith(magic):
-                with unpack(path) as stream:
-                    _check_unpacked_size(path, stream, limit)
+            if data.startswith(magic):
+                with unpack(io.BytesIO(data)) as stream:
+                    _check_unpacked_size(name, stream, limit)
                     stream.seek(0)
                     return bytes(stream.read())
-        return path.read_bytes()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(
-            "{file} cannot be read ({cause}). Save it again.",
-            code="unreadable_file",
-            field="data",
-            file=path.name,
-            cause=error,
-        ) from None
+        raise _unreadable(name, error) from None
+    return data
 
 
-def _check_unpacked_size(path: Path, stream: IO[bytes], limit: int) -> None:
+def _unreadable(name: str, error: Exception) -> InputError:
+    return InputError(
+        "{file} cannot be read ({cause}). Save it again.",
+        code="unreadable_file",
+        field="data",
+        file=name,
+        cause=error,
+    )
+
+
+def _check_unpacked_size(name: str, stream: IO[bytes], limit: int) -> None:
     # A stated size can lie, so count the bytes without keeping them.
     size = 0
     while size <= limit and (piece := stream.read(2**22)):
         size += len(piece)
-    limits.check_limit("The unpacked size of {file} so far", size, limit, _SMALLER, file=path.name)
+    limits.check_limit("The unpacked size of {file} so far", size, limit, _SMALLER, file=name)
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 """Numbers, truth values and gaps, as people in many countries spell them."""
 
+import datetime
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ TRUTH_WORDS = {
 }
 OTHER_MARK = {".": ",", ",": "."}
 
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u200e\u200f"))
+_QUOTES = {'"': '"', "'": "'", "“": "”", "„": "“"}
 _SPACES = " '’\u00a0\u202f\u2009"
 _GRAMMAR = {
     mark: re.compile(
@@ -20,6 +23,25 @@ _GRAMMAR = {
     )
     for mark, other in OTHER_MARK.items()
 }
+
+
+def plain(text: str) -> str:
+    """A cell without its odd spaces, or the quotes that some exports leave round it."""
+    text = " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
+    while len(text) > 1 and _QUOTES.get(text[0]) == text[-1]:
+        if text[0] in text.strip(text[0] + text[-1]):
+            break  # As in: "this" or "that"
+        text = text[1:-1].strip()
+    return text
+
+
+def date_in(text: str) -> datetime.date | None:
+    """Only with the year first, since 01/02/2026 is two different days. A time may follow."""
+    match = re.match(r"(\d{4})[-/](\d\d?)[-/](\d\d?)($|[ T]\d)", text)
+    try:
+        return datetime.date(*map(int, match.groups()[:3])) if match else None
+    except ValueError:
+        return None
 
 
 def read_number(text: str, decimal: str) -> float | None:
@@ -64,5 +86,5 @@ class Spelt:
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    marked = {cell.strip() for cell in cells if "." in cell or "," in cell}
+    marked = {plain(cell) for cell in cells if "." in cell or "," in cell}
     return {mark for cell in marked if (mark := Spelt.of(cell).proves)}

@@ -64,7 +64,8 @@ class Study:
     def all_truths(self) -> Truth | dict[str, Truth] | None:
         """The named truths, each laid over the shared one, or else the shared one alone."""
         shared = self.spec.get("truth") or {}
-        return {name: Truth(**shared | own) for name, own in self.truths.items()} or self.truth()
+        named = {name: Truth(**_laid_over(shared, own)) for name, own in self.truths.items()}
+        return named or self.truth()
 
     def curve_from_file(self, source: Mapping[str, Any], folder: Path) -> list[float]:
         if not self.may_name_files:
@@ -82,6 +83,13 @@ class Study:
         path = existing_file("file", folder / name if isinstance(name, str) else name)
         self.inputs.append(path)
         return [float(value) for value in read_curve(path, **options)]
+
+
+def _laid_over(shared: Spec, own: Spec) -> Spec:
+    """Field by field; and effects arm by arm, or state by state."""
+    if is_by_arm(shared.get("effect")) and is_by_arm(own.get("effect")):
+        own = own | {"effect": shared["effect"] | own["effect"]}
+    return shared | own
 
 
 def study_text(

@@ -14,7 +14,7 @@ from mrtpower.checks.quoting import shown, suggestion
 from mrtpower.files.factor import label
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.source import folded
-from mrtpower.files.spelling import MISSING_MARKERS, Spelt
+from mrtpower.files.spelling import MISSING_MARKERS, Spelt, plain
 
 # How far down a file the header is looked for, and its layout sampled.
 SAMPLE_ROWS = 500
@@ -33,6 +33,11 @@ class Table:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     # Columns that the format declares to be text, which R reads as categories even if digits.
     text_columns: Collection[str] = ()
+    # From R: factors' own contrasts, and the suffixes of each matrix that has been taken apart.
+    contrasts: Mapping[str, Any] = field(default_factory=dict)
+    matrices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    unreadable: Mapping[str, str] = field(default_factory=dict)  # Why, for each such column
+    computed: str | None = None  # A column that we have added
     assumed_encoding: str | None = None
     # Floating-point ids at or above this have been rounded by the format.
     exact_below: float = 2.0**53
@@ -67,6 +72,13 @@ class Table:
                 name=name,
             )
         found = matching(self.names, name)
+        if not found and name in self.matrices:
+            raise InputError(
+                "`{role}` names {name!r}, which is a matrix. Give one column.",
+                code="matrix_for_column",
+                role=role,
+                name=name,
+            )
         if not found:
             raise InputError(
                 "`{role}` names the column {name!v}, which is not in {source}. {fix}",
@@ -101,9 +113,13 @@ class Table:
             )
 
 
+def part_of_matrix(name: str, column: int) -> str:
+    return f"{name}[, {column + 1}]"
+
+
 def _loose(name: str) -> str:
     # Stata and SAS cannot hold a dot in a name, and R turns spaces into dots.
-    return folded(name).replace(".", "_").replace(" ", "_")
+    return folded(plain(name)).replace(".", "_").replace(" ", "_")
 
 
 def matching(names: Sequence[str], name: str) -> list[int]:

@@ -22,7 +22,7 @@ CONSTANTS = {"TRUE": np.True_, "FALSE": np.False_, "pi": np.pi, "Inf": np.inf}
 # In raw = T or x == T these are not columns; elsewhere they may be.
 SHORT_CONSTANTS = {"T": np.True_, "F": np.False_}
 # Their first argument is read as categories, whatever it holds.
-FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "ordered", "relevel", "as.character")
+FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "ordered", "relevel", "as.character", "as.Date")
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "%%": np.mod, "%/%": np.floor_divide,
@@ -114,7 +114,8 @@ def evaluate(node: Node, variables: Mapping[tuple[str, bool], Any], memory: Memo
     positional = [value for key, value in pairs if key is None]
     if node.function in LEARNING:
         positional.insert(0, memory.of(node))
-    named = {key.replace(".", "_"): value for key, value in pairs if key is not None}
+    dot = "." if node.function == "cbind" else "_"  # Its keywords are the user's own names.
+    named = {key.replace(".", dot): value for key, value in pairs if key is not None}
     try:
         inspect.signature(function).bind(*positional, **named)
     except TypeError as error:

@@ -1,7 +1,9 @@
 """The functions that a formula may call: the whole list, with R's meanings."""
 
 import dataclasses
+import datetime
 import itertools
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import reduce
@@ -14,9 +16,11 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import suggestion
 from mrtpower.files.factor import Factor, alphabetical, factor_of, label
+from mrtpower.files.spelling import date_in
 from mrtpower.formula.curved import bs, ns, poly
 from mrtpower.formula.memory import Memory
 from mrtpower.formula.values import (
+    Columns,
     as_factor,
     as_fixed_numbers,
     as_items,
@@ -148,6 +152,37 @@ def _if_else(test: Any, yes: Any, no: Any) -> Any:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, as_numbers(yes), as_numbers(no)))
 
 
+def _cbind(*unnamed: Any, **named: Any) -> Columns:
+    columns = [as_numbers(each) for each in (*unnamed, *named.values())]
+    if not columns or (unnamed and named) or any(each.ndim != 1 for each in columns):
+        raise InputError(
+            "it needs columns. Name all of them, or none", code="needs_a_column", field="formula"
+        )
+    values = np.column_stack(columns)
+    return Columns(values, list(named)) if named else Columns.numbered(values)
+
+
+def _as_date(x: Any) -> Floats:
+    """Days since 1970, as R counts them. R's own dates come as that number already."""
+
+    def days(text: str) -> float:
+        if date := date_in(text):
+            return (date - datetime.date(1970, 1, 1)).days
+        if re.fullmatch(r"-?\d{1,5}", text):
+            return int(text)
+        raise InputError(
+            "{text!v} is not a date with its year first. Write dates as 2026-01-31",
+            code="not_a_date",
+            field="formula",
+            text=text,
+        )
+
+    if isinstance(x, Factor):
+        used = x.without_unused_levels()
+        return np.array([days(level) for level in used.levels], np.float64)[used.codes]
+    return np.asarray(days(x), np.float64) if isinstance(x, str) else as_numbers(x)
+
+
 def _as_character(x: Any) -> Factor:
     factor = as_factor(x)
     names = factor.levels
@@ -242,10 +277,12 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "pmin": _folding(np.minimum),
     "pmax": _folding(np.maximum),
     "I": lambda x: x,
+    "cbind": _cbind,
     "c": lambda *values: [item for value in values for item in as_items(value)],
     "as.numeric": _as_number,
     "as.integer": lambda x: np.trunc(_as_number(x)),
     "as.logical": lambda x: as_numbers(x) != 0,
     "as.character": _as_character,
+    "as.Date": _as_date,
     "ifelse": _if_else,
 }

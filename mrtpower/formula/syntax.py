@@ -13,15 +13,25 @@ HIDEABLE = frozenset({"pi", "T", "F"})
 
 
 class WithConstants(str):
-    """A formula from R, and the variables that it may find there, each written as in a formula."""
+    """A formula from R, and the variables that it may find there, each written as in a formula.
+
+    `contrasts` are the session's, for "unordered" and "ordered" factors.
+    """
 
     constants: Mapping[str, str]
+    contrasts: Mapping[str, str]
 
 
-def with_constants(text: str, constants: Mapping[str, str]) -> str:
+def with_constants(
+    text: str, constants: Mapping[str, str], contrasts: Mapping[str, str] | None = None
+) -> str:
     formula = WithConstants(text)
-    formula.constants = constants
+    formula.constants, formula.contrasts = constants, contrasts or contrasts_of(text)
     return formula
+
+
+def contrasts_of(formula: object) -> Mapping[str, str]:
+    return formula.contrasts if isinstance(formula, WithConstants) else {}
 
 
 def constants_of(formula: object) -> Mapping[str, str]:

@@ -12,11 +12,11 @@ from mrtpower.checks import limits, valid
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError, warn
-from mrtpower.design.bases import polynomials
 from mrtpower.files.factor import Factor
+from mrtpower.formula.codings import coded, coding_of
 from mrtpower.formula.expressions import check_functions, columns_used, evaluate
 from mrtpower.formula.memory import Memory
-from mrtpower.formula.syntax import Node, parse
+from mrtpower.formula.syntax import Node, contrasts_of, parse
 from mrtpower.formula.values import Columns, as_factor
 
 INTERCEPT = "(Intercept)"
@@ -29,6 +29,7 @@ class Formula:
     field: str
     has_intercept: bool
     terms: list[tuple[Node, ...]]  # Main effects first; each term's variables as first written
+    contrasts: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Those of R's session
 
     @property
     def columns(self) -> list[tuple[str, bool]]:
@@ -135,7 +136,7 @@ def parse_formula(field: str, text: object, columns: Collection[str] = ()) -> Fo
     expansion = _Expansion(field)
     terms = sorted(expansion.terms(tree), key=len)
     ordered = [tuple(sorted(term, key=expansion.order.__getitem__)) for term in terms]
-    return Formula(field, expansion.has_intercept, ordered)
+    return Formula(field, expansion.has_intercept, ordered, contrasts_of(text))
 
 
 def names_by_arm(terms: list[str], arms: Sequence[str]) -> list[str]:
@@ -173,7 +174,9 @@ def model_matrix(
     matrix = {INTERCEPT: np.ones(rows)} if formula.has_intercept else {}
     by_term = columns_by_term(memory.learnt)
     for coding in codings:
-        columns, *others = (_columns(str(node), values[node], full) for node, full in coding)
+        columns, *others = (
+            _columns(node, values[node], full, formula, memory) for node, full in coding
+        )
         for other in others:
             with np.errstate(all="ignore"):
                 columns = [(f"{a}:{b}", x * y) for b, y in other for a, x in columns]
@@ -267,12 +270,16 @@ def _width(value: Factor | Columns, full: bool) -> int:
     return len(value.suffixes) if isinstance(value, Columns) else len(value.levels) - (not full)
 
 
-def _columns(name: str, value: Factor | Columns, full: bool) -> list[tuple[str, Floats]]:
+def _columns(
+    node: Node, value: Factor | Columns, full: bool, formula: Formula, memory: Memory
+) -> list[tuple[str, Floats]]:
+    name = str(node)
     if isinstance(value, Columns):
         return [(name + suffix, value.values[:, j]) for j, suffix in enumerate(value.suffixes)]
-    count = len(value.levels)
-    if value.ordered and not full:
-        trends = polynomials(np.arange(float(count)), count)
-        suffixes = ["", ".L", ".Q", ".C", *(f"^{j}" for j in range(4, count))]
-        return [(name + suffixes[j], trends[value.codes, j]) for j in range(1, count)]
-    return [(name + value.levels[j], (value.codes == j) * 1.0) for j in range(not full, count)]
+    if full:
+        return [(name + level, (value.codes == j) * 1.0) for j, level in enumerate(value.levels)]
+    keeps_own = node.kind != "call" or node.function in ("I", "as.factor")
+    own = value.contrasts if keeps_own else None
+    coding = memory.of(node).keep("coding", lambda: coding_of(name, value, own, formula.contrasts))
+    suffixes, weights = coded(value, coding)
+    return [(name + suffix, weights[:, j][value.codes]) for j, suffix in enumerate(suffixes)]

@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import math
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -37,7 +38,11 @@ _NUMBERS = 3
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [WHOLE] * (1 + _NUMBERS))
 _KINDS = {"b1": BYTE, "i1": BYTE, "i4": WORD, "i8": WHOLE, "u8": WHOLE, "f4": SINGLE, "f8": DOUBLE}
 _CACHE_LINE = 64
-_LOCK = threading.Lock()
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child would inherit the lock, and LLVM's, held for ever.
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
 _loaded: dict[Any, tuple[int, Any]] = {}
 
 

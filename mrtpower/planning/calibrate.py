@@ -16,6 +16,7 @@ from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_simulation import by_simulation
 from mrtpower.planning.question import SIMULATION, Question, Truths, ask
 from mrtpower.planning.views import CORRECTED, STANDARD
+from mrtpower.simulation.power import WHAT_IT_GAVE
 from mrtpower.simulation.rates import rate_se
 from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.notes import trial_notes
@@ -162,7 +163,7 @@ def calibrate(
     warn_of_each(d for d in doubts if d.severity == "warning" and d not in doubts_about(design))
     answer = by_simulation(question, check_threads(threads), is_strict=False)
     if question.goal is None:
-        warn_of_each(answer.notes)
+        warn_of_each(note for note in answer.notes if note.code != WHAT_IT_GAVE)
     return calibration_of(question, replace(answer, notes=distinct([*answer.notes, *doubts])))
 
 

@@ -8,6 +8,8 @@ from mrtpower.checks import limits
 from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.design.analysed import as_analysed
+from mrtpower.design.curves import Quadratic
+from mrtpower.design.groups import group_curves
 from mrtpower.design.plan import Design, doubts_about
 from mrtpower.design.truth import AS_PLANNED, known_part
 from mrtpower.planning.answer import Answer
@@ -172,6 +174,21 @@ def _trial_notes(question: Question, answer: Answer) -> tuple[Note, ...]:
             "is {sd:g}: check that it was not meant in SDs."
         )
         notes.append(Note(template, code="very_many_people", field="effect", sd=design.outcome_sd))
+    for field, curve in dict(group_curves(stated, "effect")).items():
+        if isinstance(curve, Quadratic) and curve.peak_day > stated.days:
+            template = (
+                "`{field}` peaks on day {peak_day:g}, after the {days} days that it is stated for, "
+                "so it never turns within them. Check that this is the curve you mean."
+            )
+            notes.append(
+                Note(
+                    template,
+                    code="peak_after_trial",
+                    field=field,
+                    peak_day=curve.peak_day,
+                    days=stated.days,
+                )
+            )
     if design.days > stated.days:
         template = (
             "The assumptions were stated for {days} days. Beyond those, each is taken to stay at "

@@ -1,6 +1,6 @@
 """`from_pilot`: a plan's inputs, estimated from pilot data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -9,9 +9,9 @@ import pandas as pd
 from mrtpower.checks import valid
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
-from mrtpower.checks.quoting import listed
+from mrtpower.checks.quoting import counted, figure, listed
 from mrtpower.design.plan import Design, outcome_of
-from mrtpower.design.truth import Truth
+from mrtpower.design.truth import Truth, enrolled_by_day
 from mrtpower.design.wording import assumptions, stored
 from mrtpower.estimation.fit import prepare, split_arguments
 from mrtpower.estimation.request import FIRST_OUTCOME_TYPE, PILOT_FIELDS, Probability
@@ -21,8 +21,10 @@ from mrtpower.files.factor import Factor
 from mrtpower.files.options import READ_KEYS, ReadArguments
 from mrtpower.files.reader import Data
 from mrtpower.planning.jackknife import Estimate
+from mrtpower.planning.pilot_attendance import Attendance, attendance
 from mrtpower.planning.pilot_estimates import pilot_estimates
 from mrtpower.planning.pilot_states import state_estimates
+from mrtpower.planning.pilot_words import meaning
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,17 +42,25 @@ class Pilot:
         return stored(
             self.design,
             self.truth,
-            estimates=self.estimates.reset_index().to_dict("records"),
+            estimates=self.estimates.join(self.meanings).reset_index().to_dict("records"),
             participants=self.participants,
             rows=self.rows,
             notes=list(self.notes),
         )
 
+    @property
+    def meanings(self) -> pd.Series:
+        """Each quantity in plain words, with its units."""
+        names = self.estimates.index
+        return pd.Series([meaning(name, self.design) for name in names], names, name="meaning")
+
     def __repr__(self) -> str:
+        table = self.estimates.rename_axis(None).to_string(float_format=figure).split("\n")
+        meanings = ["", *self.meanings]
         lines = [
             f"Estimates from {self.participants:,} people and {self.rows:,} available decisions, "
             "with 95% intervals:",
-            self.estimates.rename_axis(None).to_string(float_format="{:.4g}".format),
+            *(f"{line}  {words}".rstrip() for line, words in zip(table, meanings, strict=True)),
             assumptions(self.design, self.truth),
         ]
         return with_notes(lines, self.notes)
@@ -73,7 +83,7 @@ def from_pilot(
     time: str | None = None,
     **options: Unpack[ReadArguments],
 ) -> Pilot:
-    """Estimate availability, the effect, the SDs and the spread between people.
+    """Estimate availability, dropout, the effect, the SDs and the spread between people.
 
     `days` and `per_day` describe the trial being planned. The other arguments are `fit`'s; give the
     controls that the real analysis will use, since the SD is what they leave unexplained. The
@@ -92,9 +102,10 @@ def from_pilot(
         matrices = prepare(data, request, reading)
         trial, states = matrices.trial, matrices.along.get(state or "")
         states = states.without_unused_levels() if isinstance(states, Factor) else None
-        found = pilot_estimates(matrices, solve(matrices), states)
+        attended = attendance(trial, per_day)
+        found = attended.estimates | pilot_estimates(matrices, solve(matrices), states)
         if state is not None and states is not None:
-            found |= state_estimates(trial, state, states.levels)
+            found |= state_estimates(trial, state, states.levels, attended.is_enrolled)
     table = pd.DataFrame.from_dict(found, "index", columns=["estimate", "se", "lower", "upper"])
     if (lacking := table["estimate"].isna()).any():
         raise InputError(
@@ -106,23 +117,30 @@ def from_pilot(
         )
 
     design = Design(days, per_day, outcome_type=request.kind.name, **_plan(trial, found, states))
-    effects = {name: each for name, each in found.items() if name.partition(".")[0] == "effect"}
+    ratio = request.kind.words.ratio
+    key = "relative_risk" if ratio else "effect"
+    effects = {name: each for name, each in found.items() if name.partition(".")[0] == key}
     intervals = ", and ".join(
-        f"from {lower:.3g} to {upper:.3g}{name.removeprefix('effect').replace('.', ' for ', 1)}"
+        f"from {lower:.3g} to {upper:.3g}{name.removeprefix(key).replace('.', ' for ', 1)}"
         for name, (_, _, lower, upper) in effects.items()
     )
     notes.append(
         Note(
             "A pilot's effect is too noisy to size on alone: its 95% interval here runs "
-            "{intervals}. Size on the smallest effect that would matter, or average over that "
-            "interval with `expected_power()`.",
+            "{intervals} ({scale}). Size on the smallest effect that would matter, or average "
+            "over that interval with `expected_power()`.",
             code="noisy_pilot",
             field="effect",
             intervals=intervals,
+            scale=f"as a {ratio}" if ratio else "in SDs",
         )
     )
     warn_of_each(notes)
     truth, remarks = _truth(found)
+    if "dropout" in found:
+        at = attended.days if 1 < attended.days != days else None
+        truth = truth.replace(dropout=found["dropout"][0], dropout_day=at)
+    remarks += _attendance_notes(attended, trial, truth, days)
     if design.dispersion is not None:
         remarks.append(
             Note(
@@ -142,6 +160,29 @@ def from_pilot(
         )
     counts = len(trial.people.levels), trial.rows.size
     return Pilot(design, truth, table.rename_axis("quantity"), *counts, (*remarks, *notes))
+
+
+def _attendance_notes(
+    attended: Attendance, trial: TrialData, truth: Truth, days: int
+) -> Iterator[Note]:
+    if truth.dropout:
+        yield Note(
+            "People who fell silent for good count as dropout, {dropout:.0%} over the pilot's "
+            "{length}, and not as unavailable. At that rate {gone:.0%} are gone by day {days}.",
+            code="pilot_dropout",
+            field="truth.dropout",
+            dropout=truth.dropout,
+            length=counted(attended.days, "day"),
+            gone=1 - enrolled_by_day(truth, days)[-1],
+            days=days,
+        )
+    if attended.ending_early and trial.source.request.availability is not None:
+        yield Note(
+            "The rows of {count} end early, which counts neither as dropout nor as being "
+            "unavailable. If they left the pilot, add that to `truth.dropout`.",
+            code="pilot_rows_end_early",
+            count=f"{attended.ending_early:,} of the people",
+        )
 
 
 def _by_state(state: Any, prob: Any) -> dict[str, str]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.fields import declared
-from mrtpower.checks.problems import collect_warnings
 from mrtpower.design.plan import Design
 from mrtpower.design.truth import Truth
 from mrtpower.estimation.emee import emee
@@ -14,9 +13,6 @@ from mrtpower.estimation.matrices import Matrices
 from mrtpower.estimation.reporting import model_of
 from mrtpower.estimation.rows import Rows
 from mrtpower.estimation.sandwich import Effect
-from mrtpower.estimation.trial_data import TrialData
-from mrtpower.files import categories
-from mrtpower.files.column import Column
 from mrtpower.files.factor import Factor
 from mrtpower.outcomes.outcome import Outcome, Products
 from mrtpower.planning.jackknife import Estimate, at_most, interval, jackknife
@@ -35,8 +31,18 @@ def pilot_estimates(
     unit = others["outcome_sd"][0] if others else 1.0
     names = [f"effect.{name}" for name in (state.levels if state else trial.arms)] or ["effect"]
     effects = zip(names, estimates / unit, errors / unit, strict=True)
-    found = _attendance(trial) | {name: interval(value, se, df) for name, value, se in effects}
+    found = {name: interval(value, se, df) for name, value, se in effects}
+    if kind.words.ratio:
+        found |= {
+            name.replace("effect", "relative_risk", 1): _as_ratio(each)
+            for name, each in found.items()
+        }
     return found | others | (_rates(rows, kind) if kind.has("base_rate") else {})
+
+
+def _as_ratio(logarithm: Estimate) -> Estimate:
+    ratio, _, lower, upper = np.exp(np.minimum(logarithm, 700)).tolist()
+    return ratio, ratio * logarithm[1], lower, upper
 
 
 def _rates(rows: Rows, kind: Outcome) -> dict[str, Estimate]:
@@ -73,26 +79,3 @@ def _rates(rows: Rows, kind: Outcome) -> dict[str, Estimate]:
             high = {**declared(Design), **declared(Truth)}[name].takes.range.high
             found[name] = at_most(high, (max(value, 0.0), se, lower, max(upper, 0.0)))
     return found
-
-
-def _attendance(trial: TrialData) -> dict[str, Estimate]:
-    """Availability where it is known, and the share of available decisions that the fit loses."""
-    source = trial.source
-    with collect_warnings():
-        person = categories.people(Column(source.table, "id", source.request.id)).codes
-    is_decision = person >= 0
-    is_decision[trial.incomplete] = True
-    person = np.where(person < 0, person.max() + 1, person)  # Rows with no id count together.
-    is_known = is_decision & ~np.isnan(source.availability)
-    decisions, known, open_, usable = (
-        np.bincount(person[rows], minlength=person[is_decision].max() + 1).astype(np.float64)
-        for rows in (is_decision, is_known, is_known & (source.availability == 1), trial.rows)
-    )
-
-    def lost(usable: Any, open_: Any, known: Any, decisions: Any) -> Any:
-        return 1 - usable / (open_ * (decisions / known))
-
-    return {
-        "availability": at_most(1.0, jackknife(np.divide, open_, known)),
-        "missing": at_most(1.0, jackknife(lost, usable, open_, known, decisions)),
-    }

@@ -14,13 +14,15 @@ from mrtpower.files.table import matching
 from mrtpower.planning.jackknife import Estimate, at_most, jackknife
 
 
-def state_estimates(trial: TrialData, column: str, names: Sequence[str]) -> dict[str, Estimate]:
-    """From every row that has a state, available or not."""
+def state_estimates(
+    trial: TrialData, column: str, names: Sequence[str], is_enrolled: Bools
+) -> dict[str, Estimate]:
+    """From every row that has a state, available or not, until its person left."""
     source = trial.source
     with collect_warnings():
         person = categories.people(Column(source.table, "id", source.request.id)).codes
         factor = categories.categories(Column(source.table, "state", column))
-    state = np.where(person >= 0, factor.with_levels(names).codes, -1)
+    state = np.where((person >= 0) & is_enrolled, factor.with_levels(names).codes, -1)
 
     def share(part: Bools, whole: Bools, who: Ints = person) -> Estimate:
         counts = (
@@ -29,8 +31,9 @@ def state_estimates(trial: TrialData, column: str, names: Sequence[str]) -> dict
         return at_most(1.0, jackknife(np.divide, *counts))
 
     found = {f"share.{name}": share(state == j, state >= 0) for j, name in enumerate(names)}
-    unavailable = (source.availability == 0) & (person >= 0)
-    if unavailable.any() and np.mean(state[unavailable] < 0) > np.mean(state < 0) + 0.1:
+    unavailable = (source.availability == 0) & (person >= 0) & is_enrolled
+    lacking = np.mean(state[is_enrolled] < 0)
+    if unavailable.any() and np.mean(state[unavailable] < 0) > lacking + 0.1:
         warn(
             "Column {column!r} is often missing on unavailable rows, so the states share one "
             "availability, and their shares are those of the rows that have a state.",

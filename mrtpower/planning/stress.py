@@ -63,6 +63,37 @@ class StressTest(FormulaView):
         own = "n", "power", "target_power", "half_width", "target_half_width", "target_assurance"
         return self._stored(own, ("power",), table=self.table.reset_index().to_dict("records"))
 
+    @property
+    def _names(self) -> list[str]:
+        """The departures, each with its size."""
+        names = []
+        for name in self.table.index:
+            truth = self.truths[name]
+            size = {
+                "The effect differs between people": f"SD {truth.effect_sd:.2g}",
+                "The effect differs between clusters": f"SD {truth.cluster_sd:.2g}",
+                "People's rates differ more": f"intraclass correlation {truth.icc:.2g}"
+                if truth.icc
+                else f"by {truth.rate_cv:.0%} of their mean",
+            }.get(name)
+            names.append(f"{name} ({size})" if size else name)
+        return names
+
+    @property
+    def _biggest_risk(self) -> str:
+        worst, name = self.table.iloc[0], self._names[0]
+        lead = f"The biggest risk is that {name[0].lower()}{name[1:]}"
+        if self._goal is not None:
+            return (
+                f"{lead}: the margin of error would be ±{worst['half_width']:.3g}, and it would "
+                f"take {worst['n_for_half_width']:,.0f} people to reach "
+                f"±{self.target_half_width:g}."
+            )
+        return (
+            f"{lead}: power would be {percent(worst['power'], 0)}, and it would take "
+            f"{worst['n_needed']:,.0f} people to reach {100 * self.target_power:g}%."
+        )
+
     def _in_words(self) -> pd.DataFrame:
         """The table as it is read: of the interval if there is a goal, and otherwise of power."""
         table, people = self.table, "{:,.0f}".format
@@ -77,7 +108,7 @@ class StressTest(FormulaView):
                 "Points lost": table["power_lost"].map(lambda lost: f"{100 * lost:.1f}"),
                 f"People for {100 * self.target_power:g}%": table["n_needed"].map(people),
             }
-        return pd.DataFrame(columns).rename_axis(None)
+        return pd.DataFrame(columns).set_axis(self._names)
 
     def __repr__(self) -> str:
         formula = CORRECTED if self.small_sample else STANDARD

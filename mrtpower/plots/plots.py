@@ -1,13 +1,11 @@
 """Plots of a plan, a stress test and a fit. `ax` may be axes to draw on, or a Figure."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import percent
@@ -19,6 +17,7 @@ from mrtpower.design.truth import Truth
 from mrtpower.estimation.result import Fit
 from mrtpower.planning.stress import StressTest
 from mrtpower.plots.canvas import COLOURS, GREY, as_percent, literal, panels, series_style
+from mrtpower.plots.series import fit_series
 
 _MOST_POINTS = 2000
 
@@ -98,7 +97,7 @@ def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
             result=result,
         )
     table = result.table
-    names = ["No departure", *table.index]
+    names = ["No departure", *result._names]
     (axes,) = panels(ax, size=(8.0, 0.9 + 0.4 * len(names)))
     if result.target_half_width is None:
         values, target = [result.power, *table["power"]], result.target_power
@@ -124,39 +123,24 @@ def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
     return axes
 
 
-def plot_fit(result: Fit, over: str | None = None, *, level: float = 0.95, ax: Any = None) -> Axes:
+def plot_fit(
+    result: Fit, over: str | None = None, *, level: float | None = None, ax: Any = None
+) -> Axes:
     """The fitted effect against the moderator `over` (the first, by default), with its band.
 
     The band is pointwise. Other moderators are averaged over the rows at each value.
     """
-    if not isinstance(result, Fit):
-        raise InputError(
-            "`result` is {result!v}. Give the result of `fit()`.",
-            code="wrong_result",
-            result=result,
-        )
-    model, kind = result._model, result._kind
-    if over is not None:
-        if not model.profiles:
-            raise InputError(
-                "`over` is {over!v}, but the fit has no moderators. Add it to them.",
-                code="no_moderators",
-                over=over,
-            )
-        valid.check_keys("moderators", [over], model.profiles)
-    over = over or next(iter(model.profiles), None)
-    values: Sequence[Any] = model.profiles[over].values if over else ["Overall"]
-    terms = model.profiles[over].terms if over else np.ones((1, 1))
-    is_line, arms = not isinstance(values[0], str) and len(values) > 2, model.arms or ["Estimate"]
-    columns = ["estimate", "lower", "upper"]
-    if kind.words.ratio:
-        columns = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
-
+    series = fit_series(result, over, level)
+    is_line, arms = series.is_line, series.table.groupby("group", sort=False)
     (axes,) = panels(ax)
-    for index, arm in enumerate(arms):
-        weights = np.kron(np.eye(len(arms))[index], terms[index] if terms.ndim == 3 else terms)
-        estimate, lower, upper = result._table(weights, values, level)[columns].to_numpy().T
-        style: dict[str, Any] = series_style(index, markers=not is_line) | {"label": literal(arm)}
+    for index, (arm, table) in enumerate(arms):
+        values = table["value"].tolist()
+        if series.is_dated:
+            values = np.array(values, "datetime64[m]")
+        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+        style: dict[str, Any] = series_style(index, markers=not is_line) | {
+            "label": literal(str(arm))
+        }
         if is_line:
             axes.plot(values, estimate, **style)
             axes.fill_between(values, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
@@ -165,14 +149,15 @@ def plot_fit(result: Fit, over: str | None = None, *, level: float = 0.95, ax: A
             errors = estimate - lower, upper - estimate
             style["linestyle"] = "none"
             axes.errorbar(place, estimate, errors, capsize=4, **style)
+    if series.is_dated:
+        axes.tick_params("x", labelrotation=30)
     if not is_line:
         axes.set_xticks(
             range(len(values)), [literal(v) if isinstance(v, str) else f"{v:g}" for v in values]
         )
         axes.set_xlim(-0.5, len(values) - 0.5)
-    axes.axhline(kind.link.no_effect, color=GREY, linewidth=1, label="No effect")
-    effect = f"{kind.words.ratio.capitalize()} of" if kind.words.ratio else "Effect of a prompt on"
-    axes.set(xlabel=literal(over or ""), ylabel=literal(f"{effect} {result.outcome}"))
-    axes.set_title(f"Estimated effect, with {100 * level:g}% intervals", fontsize="medium")
+    axes.axhline(series.no_effect, color=GREY, linewidth=1, label="No effect")
+    axes.set(xlabel=literal(series.over), ylabel=literal(series.axis))
+    axes.set_title(series.title, fontsize="medium")
     axes.legend(frameon=False)
     return axes

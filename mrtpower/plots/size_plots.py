@@ -8,21 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mrtpower.checks import valid
-from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
-from mrtpower.checks.quoting import percent
 from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.truth import Truth, has_feedback
-from mrtpower.design.wording import effect_name
 from mrtpower.planning.calibrate import CalibratedSize
 from mrtpower.planning.plan import Plan
 from mrtpower.plots.canvas import GREY, as_percent, literal, panels, series_style
+from mrtpower.plots.series import POWER_LABEL, half_width_label, plan_series, sizes_up_to
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import Goal, PrecisionCurve
 from mrtpower.sizing.targets import check_people, check_target
 
 Truths: TypeAlias = Truth | Mapping[str, Truth | None] | None
-_POWER_LABEL = "Chance of detecting the effect (power)"
 
 
 def _with_closed_form(truth: Truths) -> dict[str, Truth | None]:
@@ -37,12 +34,6 @@ def _with_closed_form(truth: Truths) -> dict[str, Truth | None]:
 def _is_plan(truth: Truth) -> bool:
     """To the closed form, which takes the worst of all learners."""
     return truth.replace(learner=None) == Truth()
-
-
-def _sizes_up_to(design: Design, most: int) -> Floats:
-    schedule = schedule_of(design)
-    units = np.linspace(schedule.fewest_units, most / schedule.cluster_size, 200).round()
-    return np.asarray(np.unique(units) * schedule.cluster_size)
 
 
 def plot_power(
@@ -74,7 +65,7 @@ def plot_power(
     valid.check_size("n", n)
     if n is None or not np.size(n):
         fewest = schedule_of(design).fewest_people
-        people = _sizes_up_to(
+        people = sizes_up_to(
             design, 2 * max([*sizes.values(), calibrated.n if calibrated else fewest])
         )
     else:
@@ -96,7 +87,7 @@ def plot_power(
         label = f"By simulation: {calibrated.n:,} people"
         axes.plot(calibrated.n, calibrated.power, "D", color="black", label=label)
     mark_target(axes, target)
-    axes.set(xlabel="Number of people", ylabel=_POWER_LABEL, ylim=(0, 1))
+    axes.set(xlabel="Number of people", ylabel=POWER_LABEL, ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     as_percent(axes.yaxis)
     title = "Go by the bold lines, which allow for the small sample"
@@ -110,39 +101,22 @@ def plot_plan(plan: Plan, *, ax: Any = None) -> Axes:
 
     The dot is the plan. Where that was simulated, the line is the formula's, moved to meet it.
     """
-    if not isinstance(plan, Plan):
-        raise InputError(
-            "`plan` is {plan!v}. Give the result of `plan()`.", code="wrong_result", plan=plan
-        )
-    design, curves, goal = plan.design, plan._curves, plan._question.goal
-    most = 2 * plan.n
-    if goal is None and curves.power.has_effect:  # Far enough to meet the target, within reason
-        most = max(most, min(int(1.3 * curves.power.size(plan._question.power)[0]), 10 * plan.n))
-    people = np.union1d(_sizes_up_to(design, most), [plan.n])
+    series = plan_series(plan)
     (axes,) = panels(ax)
-    if goal is not None and curves.precision is not None and plan.half_width is not None:
-        line, height = curves.precision.half_width(people), plan.half_width
-        axes.axhline(goal.half_width, color=GREY, linewidth=1)
-        axes.set(ylabel=_half_width_label(design), ylim=(0, 3 * max(goal.half_width, height)))
-        title, label = "a narrower interval", f"±{height:.3g}"
-    else:
-        line, height = curves.power.at(people), plan.power
-        mark_target(axes, plan._question.power)
-        axes.set(ylabel=_POWER_LABEL, ylim=(0, 1))
+    if series.is_power:
+        mark_target(axes, series.target)
+        axes.set_ylim(0, 1)
         as_percent(axes.yaxis)
-        title, label = "more power", percent(height)
-    axes.plot(people, line, **series_style(0))
-    label = f"The plan: {plan.n:,} people, {label}"
-    axes.plot(plan.n, height, "o", color="black", clip_on=False, label=label)
-    axes.set_xlabel("Number of people")
+    else:
+        axes.axhline(series.target, color=GREY, linewidth=1)
+        axes.set_ylim(0, 3 * max(series.target, series.height))
+    axes.plot(series.people, series.line, **series_style(0))
+    axes.plot(plan.n, series.height, "o", color="black", clip_on=False, label=series.label)
+    axes.set(xlabel="Number of people", ylabel=series.axis)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_title(f"More people, {title}", fontsize="medium")
-    axes.legend(loc="upper right" if goal else "lower right", frameon=False)
+    axes.set_title(series.title, fontsize="medium")
+    axes.legend(loc="lower right" if series.is_power else "upper right", frameon=False)
     return axes
-
-
-def _half_width_label(design: Design) -> str:
-    return f"Half-width of the {100 * (1 - design.alpha):g}% interval\n({effect_name(design)})"
 
 
 def mark_target(axes: Axes, target: float) -> None:
@@ -166,14 +140,14 @@ def plot_precision(
     goal, truths = Goal.of(half_width, assurance), _with_closed_form(truth)
     lines = {name: PrecisionCurve.of(design, each, True) for name, each in truths.items()}
     sizes = {name: curve.size(goal) for name, curve in lines.items()}
-    people = _sizes_up_to(design, 2 * max(sizes.values()))
+    people = sizes_up_to(design, 2 * max(sizes.values()))
     (axes,) = panels(ax)
     for index, (name, curve) in enumerate(lines.items()):
         style, n = series_style(index), sizes[name]
         axes.plot(people, curve.half_width(people), label=f"{literal(name)}: {n:,} people", **style)
         axes.vlines(n, 0, curve.half_width(n), color=style["color"], linestyle=":", linewidth=1)
     axes.axhline(goal.half_width, color=GREY, linewidth=1)
-    label = _half_width_label(design)
+    label = half_width_label(design)
     axes.set(xlabel="Number of people", ylabel=label, ylim=(0, 3 * goal.half_width))
     axes.set_title(f"People needed for {goal}", fontsize="medium")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -30,6 +30,25 @@ def _default_variable(dataset: xr.Dataset) -> str:
     return "formula_power" if n_was_given else "n"
 
 
+def shown_in(dataset: xr.Dataset, variable: str | None) -> tuple[xr.DataArray, float | None]:
+    """The variable along the axes that vary, and its target if there is just one."""
+    names = [
+        str(name)
+        for name, v in dataset.items()
+        if v.dims == dataset["power"].dims and v.dtype.kind == "f"
+    ]
+    variable = valid.choice("variable", variable or _default_variable(dataset), names)
+    values = dataset[variable]
+    dimensions = [d for d in values.dims if values.sizes[d] > 1] or list(values.dims[:1])
+    if not dimensions:
+        raise InputError(
+            "`dataset` has no axis to plot along. Sweep over at least one field.", code="no_axis"
+        )
+    has_one_target = variable in _POWERS and "target_power" not in dataset.coords
+    target = float(dataset.attrs.get("target_power", 0.8)) if has_one_target else None
+    return values.squeeze([d for d in values.dims if d not in dimensions]), target
+
+
 def plot_sweep(
     dataset: xr.Dataset, variable: str | None = None, *, kind: str | None = None, ax: Any = None
 ) -> Axes | list[Axes]:
@@ -44,19 +63,8 @@ def plot_sweep(
             code="wrong_result",
             dataset=dataset,
         )
-    names = [
-        str(name)
-        for name, v in dataset.items()
-        if v.dims == dataset["power"].dims and v.dtype.kind == "f"
-    ]
-    variable = valid.choice("variable", variable or _default_variable(dataset), names)
-    values = dataset[variable]
-    dimensions = [d for d in values.dims if values.sizes[d] > 1] or list(values.dims[:1])
-    if not dimensions:
-        raise InputError(
-            "`dataset` has no axis to plot along. Sweep over at least one field.", code="no_axis"
-        )
-    values = values.squeeze([d for d in values.dims if d not in dimensions])
+    values, target = shown_in(dataset, variable)
+    dimensions = values.dims
     is_wide = len(dimensions) > 1 and values.sizes[dimensions[1]] > _MOST_LINES
     kind = valid.choice("kind", kind or ("heatmap" if is_wide else "lines"), ("lines", "heatmap"))
     if kind == "heatmap" and len(dimensions) < 2:
@@ -69,8 +77,6 @@ def plot_sweep(
     limits.check_limit(
         "The number of panels", count, _MOST_PANELS, "Choose some with .sel() first."
     )
-    has_one_target = variable in _POWERS and "target_power" not in dataset.coords
-    target = float(dataset.attrs.get("target_power", 0.8)) if has_one_target else None
 
     axes = panels(ax, count, (6.8, 4.2) if count == 1 else (4.6, 3.6))
     places = itertools.product(*(range(values.sizes[d]) for d in others))

@@ -96,6 +96,8 @@ class CustomRun:
         _check_decisions(self.design, read_table(frame, {}, []))
         with collect_warnings():  # Gaps are part of what is simulated.
             matrices = build(check(read(frame, self.request, {})))
+        if not trial:
+            tests.rows[column] = matrices.trial.rows.size
         effect = estimate(matrices.rows, self.request)
         named = (model := model_of(matrices, effect)).to_terms
         tests.participants[trial, column] = len(matrices.trial.units.levels)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.notes import Note, with_notes
+from mrtpower.checks.notes import Note, Phrase, with_notes
 from mrtpower.checks.problems import InputError, warn_of_each
 from mrtpower.checks.progress import progress
 from mrtpower.checks.quoting import percent
@@ -19,7 +19,7 @@ from mrtpower.checks.seeds import check_seed
 from mrtpower.design.plan import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, stored
+from mrtpower.design.wording import assumptions, effect_name, stored
 from mrtpower.estimation.planned_terms import term_names
 from mrtpower.kernel.layout import FAILURES
 from mrtpower.simulation.backend import Backend, check_backend, results_of
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 _DECISIONS_A_TASK, _MOST_A_TASK = (2**21, 2**25), 4096
 _GENERATED_A_TASK = 20
 _LISTED_FAILURES = 1000
+WHAT_IT_GAVE = "generator_gave"
 
 
 class Failure(NamedTuple):
@@ -108,12 +109,14 @@ class SimulatedPower:
         )
 
     def __repr__(self) -> str:
+        scale = effect_name(self.design) if self.design.outcome_sd is None else "in its own units"
         lines = [
             f"With {self.n:,} people, simulated power is {percent(self.power)} "
             f"(standard error {100 * self.power_se:.2g} points) and type I error is "
             f"{percent(self.type1)} ({100 * self.type1_se:.2g} points), "
             f"from {self.replicates:,} trials with seed {self.seed}.",
             assumptions(self.design, self.truth),
+            f"The effect's terms ({scale}):",
             self.coefficients.rename_axis(None).to_string(float_format="{:.3g}".format),
         ]
         return with_notes(lines, self.notes)
@@ -263,6 +266,7 @@ class Simulation:
             clipping_note(self._scenario, people, sums.clipped, sums.rows),
             self._failure_note(),
             self._level_note(),
+            self._generator_note(people),
         ]
         return SimulatedPower(
             power=power,
@@ -278,6 +282,19 @@ class Simulation:
             design=design,
             truth=self.truth,
             notes=tuple(note for note in notes if note),
+        )
+
+    def _generator_note(self, people: int) -> Note | None:
+        if not callable(self.truth):
+            return None
+        decisions = self.design.days * self.design.per_day
+        return Note(
+            "Your function's trials had {rows:.3g} usable decisions a person: an availability of "
+            "{share:.2f}, once any dropout and missing outcomes are counted.",
+            code=WHAT_IT_GAVE,
+            field="truth",
+            rows=self._sums.rows / people,
+            share=self._sums.rows / people / decisions,
         )
 
     def _level_note(self) -> Note | None:
@@ -300,8 +317,8 @@ class Simulation:
         first = self._sums.failures[0]
         return Note(
             "A fit failed in {failed:,} of {replicates:,} replicates, and counts as not "
-            "rejecting. In the first, {reason}: replay it by simulating one trial with n={n}, "
-            "seed={seed}, replicate={replicate}{null}.",
+            "rejecting. In the first, {reason}: replay it by simulating one trial with `n={n}`, "
+            "`seed={seed}`, `replicate={replicate}`{null}.",
             code="failed_fits",
             field="n",
             failed=self._sums.failed,
@@ -310,7 +327,7 @@ class Simulation:
             n=self.n,
             seed=self.seed,
             replicate=first.replicate,
-            null=", null=True" if first.null else "",
+            null=Phrase(", `null=True`") if first.null else "",
         )
 
 
@@ -334,5 +351,5 @@ def simulate_power(
     simulation = Simulation(design, n, truth, check_seed(seed), check_threads(threads))
     simulation.run_to(replicates, backend=check_backend(backend))
     result = simulation.result()
-    warn_of_each(result.notes)
+    warn_of_each(note for note in result.notes if note.code != WHAT_IT_GAVE)
     return dataclasses.replace(result, notes=result.notes + trial_notes(design, truth))

@@ -10,10 +10,11 @@ squares of G's first r rows, and of their first r columns.
 
 import numpy as np
 
+from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
 
-_VALUES_AT_ONCE = 2**16
+_VALUES_AT_ONCE, _MOST_AT_ONCE = 2**16, 2**24
 _REMEMBERED, _REMEMBERED_UP_TO = 1024, 5000  # Designs, and their decisions
 _known: dict[int, tuple[float, float]] = {}
 
@@ -34,6 +35,13 @@ def remembered_leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
 def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
     """gamma and gamma_L, in time and memory linear in the number of decisions."""
     (rank, size), (states, options) = contrast.shape, cells.prob.shape[:2]
+    per_decision = states * size * max(rank, options)
+    limits.check_limit(
+        "For the small-sample formula, the number of `states` * terms * tested terms",
+        per_decision,
+        limits.CORRECTION_VALUES,
+        "Use fewer states or terms, or test one `contrast`.",
+    )
     each_row = cells.seen * cells.numerator * cells.information
     weights = each_row * cells.enrolled
     rotation = _whitening(cells.sum_of_squares(weights), contrast)
@@ -44,9 +52,8 @@ def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
 
     whole = tested = 0.0
     so_far = np.zeros((states, rank, size, 1))
-    for window, x in cells.windows(
-        max(_VALUES_AT_ONCE // (states * size * max(rank, options)), 16)
-    ):
+    width = max(_VALUES_AT_ONCE // per_decision, min(16, _MOST_AT_ONCE // per_decision))
+    for window, x in cells.windows(width):
         y = by_state @ x
         lengths = y * y
         own = np.add.reduce(lengths[:, :, :rank], 2)

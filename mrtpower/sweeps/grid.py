@@ -59,7 +59,7 @@ def plain_value(value: Any) -> Any:
         return [plain_value(item) for item in value]
     if not (value is None or isinstance(value, Shape | str | float | int)):
         raise InputError(
-            "`over` holds {value!v}. Give numbers, text, curves or Truths.",
+            "`over` holds {value!v}. Give numbers, text, curves or truths.",
             code="bad_axis_value",
             value=value,
         )

@@ -56,6 +56,8 @@ class LearnerInR:
 class RegressorInR:
     """R's function learns and predicts in one call, so `fit` only keeps the rows."""
 
+    described_as = "your own function"
+
     def __init__(self, run: Any) -> None:
         self.run, self.seed = run, None
 
@@ -73,9 +75,23 @@ class RegressorInR:
 
     def predict(self, x: Any) -> Any:
         request = self.taught | {"new_x": _wire.encode_array(x), "columns": x.shape[1]}
-        reply = json.loads(
-            self.run(json_text(request | {"seed": self.seed})), object_hook=_wire.decode
-        )
-        if "error" in reply:
-            raise RuntimeError(reply["error"])
-        return reply["predicted"]
+        return _predicted(self.run, request | {"seed": self.seed})
+
+
+class PackageInR(RegressorInR):
+    """A drop-in's learner, such as mgcv's. It has the data and a formula, so it needs only rows."""
+
+    def __init__(self, run: Any, name: str) -> None:
+        super().__init__(run)
+        self.described_as = name
+
+    def from_rows(self, y: Any, rows: Any, with_mediator: bool) -> Any:
+        taught = {"y": _wire.encode_array(y), "rows": _wire.encode_array(rows)}
+        return _predicted(self.run, taught | {"with_mediator": with_mediator})
+
+
+def _predicted(run: Any, request: dict[str, Any]) -> Any:
+    reply = json.loads(run(json_text(request)), object_hook=_wire.decode)
+    if "error" in reply:
+        raise RuntimeError(reply["error"])
+    return reply["predicted"]

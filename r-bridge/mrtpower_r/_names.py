@@ -1,5 +1,6 @@
 """R's words for our fields, functions and values."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,14 @@ _IN_R = {
     "not_a_switch": "`{field}` is {value!v}. Give TRUE or FALSE.",
     "not_axes": "`over` is {over!v}. Give axes, as in list(effect.mean = c(0.1, 0.2)).",
     "not_data": "`data` is {data!v}. Give a data frame, or the path of a file.",
+    "outcome_model_failed": "`outcome_model` failed: {error}",
+    "learner_failed": "`truth.learner` failed on day {day}, {cause}. It is called as "
+    "learner(history, day), and the history may be empty. {replay}",
+    "ramp_needs_ramp": "`effect_basis` is 'ramp', but `{field}` is {curve!v}. Give the effect as "
+    "`Ramp()`, whose `peak_day` the basis takes, or leave out `effect_basis`.",
+    "ambiguous_contrast": "`contrast` is {contrast!v}, which can be read two ways. Write "
+    '"{first} vs {second}" to compare them, or c("{first} vs {reference}", "{second} vs '
+    '{reference}") to test both.',
     "not_arms": "`arms` is {arms!v}. Give arms by name, as in "
     "list(walk = list(prob = 0.3, effect = 0.1)).",
     "not_states": "`states` is {states!v}. Give two or more by name, as in "
@@ -34,12 +43,17 @@ _IN_R = {
     "generator_gave_no_table": "The generator returned {trial!v}. Return a data frame with the "
     "columns id, decision, available, treatment and outcome.",
 }
+_KINDS = {"table": "a data frame", "function": "a function", "other": "another kind of object"}
+_ITEMS_SHOWN = 6
 # The packages that we imitate lack some of our arguments.
 _IN_A_PEER = {
     "centred_with_varying_prob": "`prob` varies, from {least:.3g} to {most:.3g}. Unless it "
     "depends only on the moderators, or they hold all that the effect depends on, the estimate is "
     "an average with weights that follow it. Use emee for the usual estimator, which has no such "
     "condition.",
+    "outcome_model_failed": "The learner failed: {error}",
+    "leverage_of_one": "Only the {who} {unit!r} informs {terms}, so there is no standard error "
+    "corrected for small samples. Remove the term, or merge its levels.",
     "too_many_terms": "`{part}_terms` is {terms}, but a polynomial over {days} day(s) has at most "
     "{days}. Lower it.",
 }
@@ -64,6 +78,23 @@ class RNames(Vocabulary):
     def value(self, value: Any) -> str:
         text = super().value(value)
         return text if isinstance(value, str) else _VALUES.get(text, text)
+
+    def compound(self, text: str, outline: str) -> str:
+        return self._written(json.loads(outline))
+
+    def _written(self, value: Any) -> str:
+        if isinstance(value, list):
+            is_flat = not any(isinstance(item, list | dict) for item in value)
+            maker, items = "c" if is_flat else "list", list(map(self._written, value))
+        elif not isinstance(value, dict):
+            return self.value(value)
+        elif "fields" in value:
+            maker = "list" if value["kind"] == "named" else self.function(value["kind"])[:-2]
+            items = [f"{name} = {self._written(item)}" for name, item in value["fields"].items()]
+        else:
+            return _KINDS[value["kind"]]
+        more = ["..."] * (len(items) > _ITEMS_SHOWN)
+        return f"{maker}({', '.join(items[:_ITEMS_SHOWN] + more)})"
 
     def applied_to(self, value: Any) -> Any:
         """A reply with all its phrases in these words."""

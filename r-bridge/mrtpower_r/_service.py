@@ -23,7 +23,7 @@ from mrtpower_r import _callbacks, _wire
 from mrtpower_r._names import RNames
 
 # Both sides of the bridge must speak the same version of it.
-PROTOCOL = 5
+PROTOCOL = 6
 Reply = dict[str, Any]
 
 
@@ -64,6 +64,8 @@ def _decoded(value: dict[str, Any], generator: Callable[[str], Any] | None) -> A
         return _callbacks.LearnerInR(generator, **value["fields"])
     if kind == "regressor":
         return _callbacks.RegressorInR(generator)
+    if kind == "package":
+        return _callbacks.PackageInR(generator, **value["fields"])
     if kind == "formula":
         return with_constants(**value["fields"])
     if kind == "effect_curve":
@@ -108,11 +110,17 @@ def _in_r(result: Any) -> Any:
 
 
 def _of_fit(result: Any) -> Reply:
+    from mrtpower.bridge import models
     from mrtpower.bridge.fits import fit_state
+
+    by_row = models.by_row(result)
 
     reply = _described(result)
     reply["value"] |= {
         "table": _wire.encode_frame(result.tidy()),
+        "estimands": _wire.encode_frame(models.estimands(result)),
+        "by_row": by_row and {name: _wire.encode_array(each) for name, each in by_row.items()},
+        "grid": models.grid_of(result),
         "state": fit_state(_in_r(result)),
     }
     return reply
@@ -134,11 +142,42 @@ def _peer(what: str, **arguments: Any) -> Reply:
 
 def _on_fit(state: str, method: str, **arguments: Any) -> Reply:
     from mrtpower.bridge.fits import fit_from
+    from mrtpower.bridge.models import QUESTIONS
 
-    found = getattr(fit_from(state), method)(**arguments)
+    result = fit_from(state)
+    found = (QUESTIONS.get(method) or getattr(type(result), method))(result, **arguments)
     if method == "test":
         return {"value": vars(found), "text": str(found)}
     return {"value": found if method == "summary" else _wire.encode_frame(found)}
+
+
+def _series(plan: Any = None, state: str = "", **arguments: Any) -> Reply:
+    from mrtpower.bridge.fits import fit_from, fit_series
+    from mrtpower.bridge.plans import plan_series
+
+    if plan is not None:
+        return {"value": plan_series(plan)._asdict()}
+    series = fit_series(fit_from(state), **arguments)
+    return {"value": series._asdict() | {"table": _wire.encode_frame(series.table)}}
+
+
+def _sweep_variable(state: str, variable: Any = None) -> Reply:
+    from mrtpower.bridge.sweeps import plotted, sweep_from
+
+    return {"value": plotted(sweep_from(state), variable)}
+
+
+def _stress_test(**arguments: Any) -> Reply:
+    result = mrt.stress_test(**arguments)
+    reply = _described(result)
+    reply["value"]["truths"] = {name: truth.to_dict() for name, truth in result.truths.items()}
+    return reply
+
+
+def _binary_size(**arguments: Any) -> Reply:
+    from mrtpower.bridge.peer_sizes import binary_answer
+
+    return {"value": binary_answer(**arguments)}
 
 
 def _effect_curve(**arguments: Any) -> Reply:
@@ -198,6 +237,10 @@ _SPECIAL: Mapping[str, Callable[..., Reply]] = {
     "plan": _plan,
     "on_plan": lambda plan, method, path: {"value": getattr(plan, method)(path)},
     "effect_curve": _effect_curve,
+    "series": _series,
+    "sweep_variable": _sweep_variable,
+    "stress_test": _stress_test,
+    "binary_size": _binary_size,
     "peer": _peer,
     "on_fit": _on_fit,
     "simulate_trial": lambda **given: {"value": _wire.encode_frame(mrt.simulate_trial(**given))},

@@ -67,7 +67,8 @@ def decode(value: dict[str, Any]) -> Any:
             for name, each in zip(value["names"], value["labels"], strict=True)
             if each
         }
-        declare_columns(frame, value["texts"], labels)
+        known = {name: value[name] for name in ("contrasts", "matrices", "source")}
+        declare_columns(frame, text_columns=value["texts"], value_labels=labels, **known)
         return frame
     numbers = _unpack(value["values"])
     if kind == "double":

@@ -315,7 +315,8 @@ def test_a_trial_is_fitted_and_a_pilot_fills_in_the_plan(visit):
     page, asked = visit(), {"availability": "available", "outcome": HOSTILE}
     trial = upload_trial(page, outcome=HOSTILE)
     outcome = field(page, "Column of outcomes")
-    expect(outcome).to_have_attribute("aria-invalid", "true")
+    expect(page.locator("#fitted")).to_have_text("To go on, fill in “Column of outcomes”.")
+    expect(page.locator("#trial .problem, #trial [aria-invalid=true]")).to_have_count(0)
     outcome.select_option(HOSTILE)
     field(page, "The effect may vary with").select_option("day")
     field(page, "It varies as").select_option(label="A curve")
@@ -329,12 +330,57 @@ def test_a_trial_is_fitted_and_a_pilot_fills_in_the_plan(visit):
     shows_fit(page, mrt.fit(trial, design=HEARTSTEPS.replace(effect=0.1), **asked))
 
     field(page, "Power to aim for").fill("90%")
+    field(page, "Dropout").fill("0.3")
     field(page, "What to do").select_option("pilot")
     button(page, "Plan with these estimates").click()
     with quiet():
         pilot = mrt.from_pilot(trial, days=42, per_day=5, **asked)
     expect(page.locator("#loaded")).to_contain_text("pilot's estimates")
-    says(page, people(pilot.design, truth=pilot.truth, power=0.9))
+    says(page, people(pilot.design, truth=pilot.truth.replace(dropout=0.3), power=0.9))
+    expect(page.locator("[id='plan-effect.mean-mark']")).to_contain_text("It was: 0.1.")
+    expect(page.locator("[id='plan-truth.dropout-mark']")).to_be_empty()
+
+
+def test_a_mended_file_is_read_again_under_its_name(visit):
+    page = visit()
+    for seed in (1, 2):
+        shows_fit(page, mrt.fit(upload_trial(page, seed=seed), availability="available"))
+        expect(field(page, "Data file")).to_have_value("")  # Or the browser would see no change.
+
+
+def test_a_reload_keeps_what_follows_and_what_was_set(visit):
+    page, peak = visit(), "Effect: day of the peak"
+    field(page, "Days").fill("0")
+    page.reload()
+    field(page, "Days").fill("")
+    field(page, "Days").press_sequentially("42")
+    expect(field(page, peak)).to_have_value("29")
+    field(page, peak).fill("25")
+    page.reload()
+    field(page, "Days").fill("40")
+    says(page, people(HEARTSTEPS.replace(days=40, effect=mrt.Quadratic(0, 0.1, 25))))
+
+    field(page, "Start from an example").select_option("heartsteps")
+    says(page, "44 people")
+    page.reload()
+    field(page, "Days").fill("50")
+    expect(page.locator("[name=title]")).to_have_value("")
+
+
+def test_a_title_keeps_the_check_and_a_new_outcome_clears_its_mean(visit):
+    page = visit()
+    expect(page.locator("#stress")).to_contain_text("The biggest risk is that the effect")
+    expect(page.locator("#stress")).to_contain_text("differs between people (SD 0.1")
+    button(page, "Check by simulation").click()
+    finding = page.locator("#check .finding").inner_text()
+    unfold(page, "The simulation and the report")
+    field(page, "Title").fill("Mine")
+    expect(page.locator("#text-0")).to_contain_text('title = "Mine"')
+    assert page.locator("#check .finding").inner_text() == finding
+    unfold(page, "Allow for a reality that differs from the plan")
+    field(page, "True mean").fill("0.5")
+    field(page, "Kind of outcome").select_option("binary")
+    expect(field(page, "True mean")).to_have_value("")
 
 
 def test_two_visitors_do_not_see_each_others_data(visit, site):

@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 from support import EXAMPLES, HEARTSTEPS, TESTS, cli_json, quiet, reference, refused
 
 import mrtpower as mrt
-from mrtpower.app import tasks, views
-from mrtpower.app.data_questions import data_arguments, data_form
+from mrtpower.app import views
 from mrtpower.app.form_view import form_view
 from mrtpower.app.plan_questions import plan_form
 from mrtpower.app.planning import work_out
@@ -140,6 +139,8 @@ def test_each_choice_has_an_answer_before_anything_is_typed():
         ({"effect.shape": "listed", "effect.values": "/etc/hosts"}, "effect.values", "/etc/hosts"),
         ({"prob.shape": "weekly", "prob.weekend": "0,4"}, "prob.weekend", "'0,4'"),
         ({"trial": "arms", "arms.2.effect.mean": "big"}, "arms.2.effect.mean", "'big'"),
+        ({"trial": "arms", "arms.1.prob.mean": "0.3"}, "arms.2.prob.mean", "missing"),
+        ({"trial": "arms", "arms.2.prob.mean": "0.3"}, "arms.1.prob.mean", "missing"),
         ({"trial": "arms", "arms.2.name": "prompt 1"}, "arms.2.name", "again"),
         ({"trial": "arms", "effect_terms": "40"}, "effect_terms", "limit of 60"),
         ({"trial": "states", "states_count": "20", "days": "900"}, "days", "this many terms"),
@@ -187,15 +188,26 @@ def test_a_number_that_awaits_its_simulation_is_provisional():
     assert "Provisional" in shown and "rates differ" in shown and 'id="headline"' not in shown
 
 
-@pytest.mark.parametrize(("values", "kind"), [(["no", "yes"], "binary"), ([], "continuous")])
-def test_a_fit_suits_its_column_and_is_put_in_words(values, kind):
-    design = HEARTSTEPS.replace(outcome_type="binary", base_rate=0.3)
-    trial = mrt.simulate_trial(design, 30, seed=1)
-    columns = {name: [] for name in trial} | {"outcome": values}
-    _, arguments = data_arguments(data_form({}, columns, {}))
-    row = mrt.fit(trial, availability="available", outcome_type=kind).tidy().iloc[0]
-    value, lower = (math.exp(x) if values else x for x in row[["estimate", "lower"]])
-    assert f"by {value:.3g} (95% interval {lower:.3g} to" in tasks.fit(trial, arguments)["lines"][0]
+def test_a_rate_with_a_prompt_has_its_place_and_both_are_echoed():
+    typed = {"outcome_type": "binary", "effect_as": "rate", "treated_rate": "36%"}
+    plan = work_out(plan_form(typed)).draft.plan
+    assert plan.design.relative_risk == 1.2
+    assert "30% without a prompt, and 36% with one" in str(views.answer(plan))
+    mistaken = work_out(plan_form({"outcome_type": "binary", "relative_risk.mean": "0.36"}))
+    assert "and 10.8% with one" in str(views.answer(mistaken.draft.plan))
+
+
+def test_a_peak_after_the_end_is_remarked_on():
+    (note,) = work_out(plan_form({"effect.peak_day": "60"})).draft.plan.notes
+    assert "peaks on day 60, after the 42 days" in note
+
+
+def test_a_comparison_outlasts_a_new_name():
+    names = {"trial": "arms", "arms.1.name": "walk", "arms.2.name": "stand"}
+    texts = plan_form(names | {"contrast": "stand vs walk"}).texts
+    assert (texts["compare.first"], texts["compare.second"], texts["contrast"]) == ("2", "1", "")
+    renamed = question_of(plan_form(texts | {"arms.1.name": "a vs b"}))
+    assert renamed.design.to_dict()["contrast"] == [[-1, 1]]
 
 
 ODD = ["", "0", "-1", "1", "2", "0.5", "1e308", "1e-300", "nan", "1 2\n3", "ramp", "<b>\ud800"]

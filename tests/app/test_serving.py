@@ -81,8 +81,14 @@ def test_jobs_have_limits_and_leave_nothing(monkeypatch, tmp_path):
     upload = Upload.named("../../~/.a b.csv", b"share\n0.5\n0.25\n")
     assert "/" not in upload.name
     assert asyncio.run(Jobs().run("curve", upload=upload)) == "0.5 0.25"
-    for limit, said in (("JOB_SECONDS", "limit of 0 seconds"), ("JOBS", "busy")):
-        monkeypatch.setattr(limits, limit, 0)
-        with refused(said):
-            asyncio.run(Jobs().run("curve", upload=upload))
+
+    async def three_at_once():
+        jobs = Jobs()
+        return await asyncio.gather(*(jobs.run("curve", upload=upload) for _ in range(3)))
+
+    monkeypatch.setattr(limits, "JOBS", 1)
+    assert asyncio.run(three_at_once()) == ["0.5 0.25"] * 3
+    monkeypatch.setattr(limits, "JOB_SECONDS", 0)
+    with refused("limit of 0 seconds"):
+        asyncio.run(Jobs().run("curve", upload=upload))
     assert not list(tmp_path.iterdir())

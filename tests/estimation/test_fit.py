@@ -208,7 +208,7 @@ def test_bad_arms_are_refused(arguments, parts):
 
 def test_warnings(trial):
     with pytest.warns(mrt.MRTWarning, match="far from the stated probability of 0.600"):
-        fit(trial, prob=0.6)
+        fit(trial.drop(columns="prob"), prob=0.6)
     with pytest.warns(mrt.MRTWarning, match="Every row counts as available"):
         mrt.fit(mrt.simulate_trial(BINARY, 20, seed=1), outcome_type="binary")
     expected = fit(trial)

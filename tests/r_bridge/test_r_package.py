@@ -25,6 +25,7 @@ def test_the_package(rscript, file):
         "dplyr",
         "generics",
         "rmarkdown",
+        *("emmeans", "ggplot2", "mgcv", "mice", "multcomp", "randomForest", "ranger"),
     )
     code = f'testthat::test_file("{file}", reporter = "check", stop_on_failure = TRUE)'
     assert "FAIL 0 | WARN 0 | SKIP 0" in rscript(code, cwd=TESTS / "r_bridge")

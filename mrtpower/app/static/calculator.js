@@ -13,6 +13,10 @@ const control = (name, key) => controls(name).find((each) => each.name === key);
 const send = (name, value) => Shiny.setInputValue(name, value, { priority: "event" });
 const setAside = new Map(); // Answers that belong to another choice, by that choice
 const proportions = new Map(); // Of each field that follows another: 0 once it has been set
+const marks = new Map(); // What a pilot changed, by field
+const FOLLOWS = ".follows";
+// Safari throws if a page rewrites its address too often, as a dragged slider would.
+const addressing = { most: 60, period: 31000, times: [], timer: 0 };
 const narrow = matchMedia("(max-width: 600px)");
 
 function changed(name) {
@@ -31,26 +35,54 @@ function setStale(panel, isStale) {
   panel.setAttribute("aria-busy", isStale);
 }
 
-function load(values, whole) {
+function load(values, whole, kept = []) {
   Object.assign(forms.plan, { values, whole, layout: "" });
   setAside.clear();
+  marks.clear();
   proportions.clear();
+  for (const [key, proportion] of kept) proportions.set(key, proportion);
   changed("plan");
 }
 
 // An address leaves out what is blank, and each first choice.
-function saveAddress() {
+function address() {
   const stated = controls("plan").filter((each) => (each.options ? each.selectedIndex : each.value));
   const pairs = [["v", ADDRESS_VERSION], ...stated.map((each) => [each.name, each.value])];
-  history.replaceState(null, "", `#${new URLSearchParams(pairs)}`);
+  for (const each of all("[data-follows]")) {
+    const proportion = proportions.get(each.name);
+    const isPlain = Math.abs(proportion - each.value / forms.plan.values[each.dataset.follows]) < 1e-9;
+    if (proportion !== undefined && !isPlain) pairs.push([each.name + FOLLOWS, proportion]);
+  }
+  return `#${new URLSearchParams(pairs)}`;
+}
+
+// At once, until most of the allowance is used; then when the changes pause.
+function saveAddress() {
+  const now = performance.now();
+  addressing.times = addressing.times.filter((time) => now - time < addressing.period);
+  clearTimeout(addressing.timer);
+  if (addressing.times.length < addressing.most) writeAddress();
+  else addressing.timer = setTimeout(writeAddress, 800);
+}
+
+function writeAddress() {
+  addressing.times.push(performance.now());
+  try {
+    history.replaceState(null, "", address());
+  } catch {
+    addressing.timer = setTimeout(writeAddress, 2000);
+  }
 }
 
 function loadAddress() {
+  clearTimeout(addressing.timer);
   const { v, ...values } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  byId("example").value = location.hash ? "" : "heartsteps";
+  const example = all("#example option").find((each) => each.value && each.text === values.title);
+  byId("example").value = location.hash ? (example?.value ?? "") : "heartsteps";
   byId("loaded").textContent =
     v && v !== ADDRESS_VERSION ? "This address is from a newer mrtpower. Check each answer." : "";
-  load(values, Boolean(v));
+  const followers = Object.keys(values).filter((key) => key.endsWith(FOLLOWS));
+  load(values, Boolean(v), followers.map((key) => [key.slice(0, -FOLLOWS.length), Number(values[key]) || 0]));
 }
 
 // Whatever was open stays open, and the cursor stays where it was.
@@ -83,6 +115,7 @@ const handlers = {
     for (const each of controls(form)) {
       forms[form].values[each.name] = each.value;
       moveSlider(each);
+      if (form === "plan" && marks.has(each.name)) byId(`${reveal(each).id}-mark`).textContent = marks.get(each.name);
     }
     if (form !== "plan") return;
     if (moveFollowers()) changed(form);
@@ -105,10 +138,18 @@ const handlers = {
       if (each.name === key) reveal(each);
     }
   },
-  load({ values }) {
-    if (!Object.hasOwn(values, "title")) byId("example").value = "";
-    history.pushState(null, "", location.href); // So that Back returns to the plan it replaces.
-    load(values, true);
+  load({ values, marks: changes }) {
+    if (changes && byId("example").value) values.title = "";
+    if (changes || !Object.hasOwn(values, "title")) byId("example").value = "";
+    clearTimeout(addressing.timer);
+    try {
+      history.replaceState(null, "", address());
+      history.pushState(null, "", location.href); // So that Back returns to the plan it replaces.
+    } catch {
+      // The new plan matters more than the way back.
+    }
+    load(values, true, changes ? [...proportions] : []);
+    for (const [key, text] of Object.entries(changes ?? {})) marks.set(key, text);
   },
   set({ key, text }) {
     const box = control("plan", key);
@@ -122,6 +163,7 @@ function edit(box) {
   forms[name].values[box.name] = box.value;
   if (name === "plan") {
     if (box.dataset.follows || proportions.has(box.name)) proportions.set(box.name, 0);
+    if (marks.delete(box.name)) byId(`${box.id}-mark`).textContent = "";
     moveFollowers();
     if (byId("example").value && box.name !== "title") fill(control("plan", "title"), "");
     byId("example").value = "";
@@ -148,7 +190,7 @@ function moveFollowers() {
   const { values } = forms.plan;
   const moved = all("[data-follows]").filter((each) => {
     const [before, leader] = [each.value, values[each.dataset.follows]];
-    if (!proportions.has(each.name) && leader > 0) proportions.set(each.name, before / leader);
+    if (!proportions.has(each.name)) proportions.set(each.name, (leader > 0 && before / leader) || 0);
     const day = Math.round(proportions.get(each.name) * leader);
     if (day > 0 && Number.isFinite(day)) fill(each, String(day));
     return each.value !== before;
@@ -166,9 +208,9 @@ async function upload(input) {
     await new Promise((done) => (reader.onloadend = done));
     event.content = reader.result?.split("base64,")[1] ?? "";
   }
+  input.value = ""; // So that the same file, mended, can be chosen again.
   if (input.dataset.upload === "trial") return replaceData(event);
   if (input.dataset.upload === "study") byId("example").value = "";
-  input.value = ""; // So that the same file, mended, can be chosen again.
   send(input.dataset.upload, event);
 }
 
@@ -176,6 +218,7 @@ function replaceData(event) {
   send("trial", event);
   for (const key of setAside.keys()) if (key.startsWith("data-")) setAside.delete(key);
   byId("forget").hidden = !event.name;
+  byId("trial-name").textContent = event.name ? `Using ${event.name}.` : "";
   byId("data-form").replaceChildren();
   Object.assign(forms.data, { values: {}, layout: "" });
   changed("data");
@@ -226,6 +269,9 @@ $(document).one("shiny:sessioninitialized", () => {
   loadAddress();
   addEventListener("hashchange", loadAddress);
 });
+
+// A page that Back takes from the browser's cache has lost its connection.
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 
 $(document).on("shiny:disconnected", () => {
   byId("lost").hidden = false;

@@ -29,6 +29,16 @@ in_legacy_names <- function(expression) {
   ))
 }
 
+# A decision that is never randomized, or always treated, tells no more than an unavailable one.
+legacy_design <- function(days, per_day, prob, availability, effect, control_terms, alpha) {
+  if (is.numeric(prob) && any(is_fixed <- prob %in% 0:1) && !all(is_fixed) && length(prob) %in% c(days, days * per_day)) {
+    values <- call_python("curve", list(curve = availability, days = days, per_day = per_day))$value
+    availability <- values * !rep(is_fixed, each = length(values) / length(prob))
+    prob[is_fixed] <- prob[!is_fixed][1]
+  }
+  mrt_design(days, per_day, prob, availability, effect, control_terms = control_terms, alpha = alpha)
+}
+
 #' Run scripts written for MRTSampleSize
 #'
 #' The calls of the MRTSampleSize package, answered by this one. Arguments that a shape does not use
@@ -50,7 +60,7 @@ in_legacy_names <- function(expression) {
 #' @param power Target power.
 #' @param sigLev Level of the test.
 #' @param sample_size Number of people.
-#' @return A plain number. The plots give the curve's values, invisibly.
+#' @return A plain number, invisibly, after a sentence that gives it. The plots give the curve's values, invisibly.
 #' @examples
 #' \dontrun{
 #' calculateSampleSize(42, 5, 0.4, "quadratic", 0.1, 0, 29, "constant", 0.5)
@@ -61,10 +71,9 @@ calculateSampleSize <- function(days, occ_per_day, prob, beta_shape, beta_mean, 
                                 tau_quadratic_max, dimB = 3, power = 0.8, sigLev = 0.05) {
   availability <- legacy_curve("tau", tau_shape, tau_mean, tau_initial, tau_quadratic_max)
   effect <- legacy_curve("beta", beta_shape, beta_mean, beta_initial, beta_quadratic_max)
-  in_legacy_names({
-    design <- mrt_design(days, occ_per_day, prob, availability, effect, control_terms = dimB, alpha = sigLev)
-    as.double(mrt_sample_size(design, power)$n)
-  })
+  n <- in_legacy_names(mrt_sample_size(legacy_design(days, occ_per_day, prob, availability, effect, dimB, sigLev), power)$n)
+  writeLines(sprintf("By the standard formula, %.0f people give %g%% power at level %g.", n, 100 * power, sigLev))
+  invisible(as.double(n))
 }
 
 #' @rdname calculateSampleSize
@@ -74,10 +83,9 @@ calculatePower <- function(days, occ_per_day, prob, beta_shape, beta_mean, beta_
                            tau_quadratic_max, dimB = 3, sample_size, sigLev = 0.05) {
   availability <- legacy_curve("tau", tau_shape, tau_mean, tau_initial, tau_quadratic_max)
   effect <- legacy_curve("beta", beta_shape, beta_mean, beta_initial, beta_quadratic_max)
-  in_legacy_names({
-    design <- mrt_design(days, occ_per_day, prob, availability, effect, control_terms = dimB, alpha = sigLev)
-    mrt_power(design, sample_size)
-  })
+  power <- in_legacy_names(mrt_power(legacy_design(days, occ_per_day, prob, availability, effect, dimB, sigLev), sample_size))
+  writeLines(sprintf("By the standard formula, %.0f people give a power of %.3f at level %g.", as.double(sample_size), power, sigLev))
+  invisible(power)
 }
 
 # Any curve is drawn, even one that no design could have: that is how its fault is seen.

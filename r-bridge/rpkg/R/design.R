@@ -129,6 +129,7 @@ mrt_read_curve <- function(path, column = NULL, ...) call_python("read_curve", g
 #' @rdname mrt_design
 #' @export
 print.mrt_design <- function(x, ...) {
+  warn_of_unused(...)
   writeLines(strwrap(suppressWarnings(call_python("design", unclass(x)))$text))
   invisible(x)
 }
@@ -136,6 +137,7 @@ print.mrt_design <- function(x, ...) {
 #' @rdname mrt_truth
 #' @export
 print.mrt_truth <- function(x, ...) {
+  warn_of_unused(...)
   writeLines(strwrap(call_python("truth", unclass(x))$text))
   invisible(x)
 }

@@ -14,8 +14,14 @@ as_weights <- function(weights) {
 
 # Without Python, if the fit already holds it.
 table_of <- function(fit, level, alternative) {
-  if (identical(level, fit$level) && identical(alternative, "two-sided")) return(fit$table)
-  from_fit(fit, "tidy", level = level, alternative = alternative)
+  if (is_as_fitted(fit, level, alternative)) fit$table else from_fit(fit, "tidy", level = level, alternative = alternative)
+}
+
+is_as_fitted <- function(fit, level, alternative) (is.null(level) || identical(level, fit$level)) && identical(alternative, "two-sided")
+
+estimands_of <- function(fit, level, alternative) {
+  if (is_as_fitted(fit, level, alternative) && !is.null(fit[["estimands"]])) return(fit$estimands)
+  from_fit(fit, "estimands", level = level, alternative = alternative)
 }
 
 #' Tests, predictions and tables from a fit
@@ -28,7 +34,7 @@ table_of <- function(fit, level, alternative) {
 #' @param contrast With arms or states, what to test; the fit's own by default.
 #' @param terms Test instead that these terms are all 0: their names, or a matrix of weights.
 #' @param weights A weight for each term, weights by name, or a matrix of such rows.
-#' @param level,conf.level Level of the intervals.
+#' @param level,conf.level Level of the intervals: by default the design's, or else 0.95.
 #' @param alternative \code{"two-sided"}, \code{"greater"} or \code{"less"}.
 #' @param parm The terms wanted; all by default.
 #' @param newdata Values of the moderators: a data frame, a list or a file. Polynomials, splines and
@@ -36,11 +42,12 @@ table_of <- function(fit, level, alternative) {
 #' @param show_controls Add the controls' coefficients, which are not causal effects.
 #' @param conf.int Add the intervals.
 #' @param exponentiate For a ratio, give that and its interval in place of their logarithms.
-#' @param ... Not used.
+#' @param ... Not used, and warned of.
 #' @return \code{mrt_test} gives a list with \code{statistic}, \code{rank}, \code{df} and
 #'   \code{p_value}. \code{predict} gives a data frame of the effect and its interval, with a row for
-#'   each of \code{newdata} and each arm. So do \code{mrt_combination} and
-#'   \code{mrt_control_coefficients}, with a row for each term.
+#'   each of \code{newdata} and each arm. So do \code{mrt_contrast}, \code{mrt_combination} and
+#'   \code{mrt_control_coefficients}, with a row for each term. \code{tidy} adds a row for any average or
+#'   contrast that the test is of.
 #' @examples
 #' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
@@ -62,18 +69,25 @@ mrt_test <- function(fit, contrast = NULL, terms = NULL, alternative = "two-side
 
 #' @rdname fit_methods
 #' @export
-mrt_combination <- function(fit, weights, level = 0.95, alternative = "two-sided") {
+mrt_contrast <- function(fit, contrast = NULL, level = NULL, alternative = "two-sided") {
+  from_fit(fit, "contrast", contrast = by_name(contrast), level = level, alternative = alternative)
+}
+
+#' @rdname fit_methods
+#' @export
+mrt_combination <- function(fit, weights, level = NULL, alternative = "two-sided") {
   from_fit(fit, "combination", weights = as_weights(weights), level = level, alternative = alternative)
 }
 
 #' @rdname fit_methods
 #' @export
-mrt_control_coefficients <- function(fit, level = 0.95) from_fit(fit, "control_coefficients", level = level)
+mrt_control_coefficients <- function(fit, level = NULL) from_fit(fit, "control_coefficients", level = level)
 
 #' @rdname fit_methods
 #' @importFrom stats coef confint nobs predict vcov
 #' @export
-predict.mrt_fit <- function(object, newdata = NULL, level = 0.95, alternative = "two-sided", ...) {
+predict.mrt_fit <- function(object, newdata = NULL, level = NULL, alternative = "two-sided", ...) {
+  warn_of_unused(...)
   if (is.list(newdata) && !is.data.frame(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
   table <- from_fit(object, "predict", data = in_fitted_units(newdata, attr(object, "time_kinds")), level = level, alternative = alternative)
   # The moderators come back as they were given, with their classes.
@@ -88,23 +102,34 @@ predict.mrt_fit <- function(object, newdata = NULL, level = 0.95, alternative = 
 
 #' @rdname fit_methods
 #' @export
-coef.mrt_fit <- function(object, ...) object$estimate
+coef.mrt_fit <- function(object, ...) {
+  warn_of_unused(...)
+  object$estimate
+}
 
 #' @rdname fit_methods
 #' @export
-vcov.mrt_fit <- function(object, ...) object$covariance
+vcov.mrt_fit <- function(object, ...) {
+  warn_of_unused(...)
+  object$covariance
+}
 
 #' @rdname fit_methods
 #' @export
-nobs.mrt_fit <- function(object, ...) object$rows
+nobs.mrt_fit <- function(object, ...) {
+  warn_of_unused(...)
+  object$rows
+}
 
 #' @rdname fit_methods
 #' @export
-confint.mrt_fit <- function(object, parm, level = 0.95, ..., alternative = "two-sided") {
+confint.mrt_fit <- function(object, parm, level = NULL, ..., alternative = "two-sided") {
+  warn_of_unused(...)
   table <- table_of(object, level, alternative)
+  if (is.null(level)) level <- object$level
   bounds <- cbind(table$lower, table$upper)
   ends <- if (all(table$upper == Inf)) c(1 - level, 1) else if (all(table$lower == -Inf)) c(0, level) else c(1 - level, 1 + level) / 2
-  dimnames(bounds) <- list(names(object$estimate), paste(100 * ends, "%"))
+  dimnames(bounds) <- list(names(object$estimate), paste(signif(100 * ends, 10), "%"))
   if (missing(parm)) return(bounds)
   if (is.character(parm) && !all(parm %in% rownames(bounds))) {
     input_error(sprintf('parm names "%s", which the effect lacks. Use: %s.', setdiff(parm, rownames(bounds))[1], toString(rownames(bounds))))
@@ -114,7 +139,8 @@ confint.mrt_fit <- function(object, parm, level = 0.95, ..., alternative = "two-
 
 #' @rdname fit_methods
 #' @export
-summary.mrt_fit <- function(object, ..., level = 0.95, alternative = "two-sided", show_controls = FALSE) {
+summary.mrt_fit <- function(object, ..., level = NULL, alternative = "two-sided", show_controls = FALSE) {
+  warn_of_unused(...)
   table <- table_of(object, level, alternative)
   if (!identical(table, object$table) || !isFALSE(show_controls)) {
     attr(object, "text") <- from_fit(object, "summary", level = level, alternative = alternative, show_controls = show_controls)
@@ -132,8 +158,9 @@ as_tidy <- function(frame) if (requireNamespace("tibble", quietly = TRUE)) tibbl
 
 #' @rdname fit_methods
 #' @exportS3Method generics::tidy
-tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, alternative = "two-sided", ...) {
-  table <- table_of(x, conf.level, alternative)
+tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, alternative = "two-sided", ...) {
+  warn_of_unused(...)
+  table <- estimands_of(x, conf.level, alternative)
   if (exponentiate) {
     if (is.null(table$relative_risk)) input_error("exponentiate is TRUE, but the effect is a difference. Leave it out.")
     table[c("estimate", "lower", "upper")] <- table[paste0("relative_risk", c("", "_lower", "_upper"))]
@@ -146,8 +173,9 @@ tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = F
 #' @rdname fit_methods
 #' @exportS3Method generics::glance
 glance.mrt_fit <- function(x, ...) {
+  warn_of_unused(...)
   as_tidy(data.frame(
-    statistic = x$statistic, p.value = x$p_value, df = x$test$rank, df.residual = x$test$df,
+    statistic = x$statistic, p.value = x$p_value, df = x$test$rank, df.residual = x$df, den.df = x$test$df,
     participants = x$participants, clusters = if (is.null(x$clusters)) NA_integer_ else x$clusters, nobs = x$rows
   ))
 }

@@ -2,13 +2,36 @@
 # Python lets a column of the same name come first, as R does.
 
 MOST_IN_A_CONSTANT <- 1000
+USUAL_CONTRASTS <- c("contr.treatment", "contr.poly")
 
 encode_formula <- function(formula) {
-  text <- deparse1(formula, width.cutoff = 500L)
-  home <- environment(formula)
+  is_text <- inherits(formula, "mrt_formula_text")
+  text <- if (is_text) unclass(formula) else deparse1(formula, width.cutoff = 500L)
+  home <- if (!is_text) environment(formula)
   names <- if (is.environment(home)) all.vars(formula)
   constants <- Filter(Negate(is.null), lapply(stats::setNames(nm = names), constant_text, home))
-  if (length(constants)) tagged("formula", list(text = text, constants = constants)) else json_strings(text)
+  contrasts <- stats::setNames(as.list(getOption("contrasts", USUAL_CONTRASTS)), c("unordered", "ordered"))
+  parts <- c(text = json_strings(text), constants = encode_fields(constants), contrasts = encode_fields(contrasts))
+  json_object(c("mrtpower.object", "fields"), c('"formula"', json_object(names(parts), parts)))
+}
+
+# Python knows R's own contrasts by name. Those of another package are worked out here.
+with_known_contrasts <- function(data, used) {
+  for (j in which(names(data) %in% used)) {
+    column <- data[[j]]
+    if (!is.factor(column) && !is.character(column)) next
+    own <- attr(column, "contrasts")
+    if (is.null(own)) own <- getOption("contrasts", USUAL_CONTRASTS)[1 + is.ordered(column)]
+    if (!is.character(own) || own %in% c(USUAL_CONTRASTS, "contr.sum", "contr.helmert", "contr.SAS")) next
+    column <- factor(column)
+    if (nlevels(column) > 1) data[[j]] <- structure(column, contrasts = get(own, globalenv(), mode = "function")(levels(column)))
+  }
+  data
+}
+
+variables_in <- function(formula) {
+  if (is.character(formula)) formula <- tryCatch(str2lang(unclass(formula)), error = function(problem) NULL)
+  if (is.language(formula)) all.vars(formula)
 }
 
 # The value as a formula would spell it, or NULL if it cannot be one.

@@ -10,6 +10,7 @@
 #' @details A regressor of your own is a \code{function(x, y, new_x)} that learns from the matrix
 #'   \code{x} and returns a prediction for each row of \code{new_x}. It is cross-fitted by person.
 #' @param data A data frame, or the path of a file, with a row for each person and decision.
+#' @param subset The rows to use, as in \code{lm}.
 #' @template distal_fields
 #' @template reading
 #' @return A fit, as from \code{\link{mrt_fit}}. With mediation its terms are the direct effect's,
@@ -25,9 +26,11 @@
 mrt_fit_distal <- function(data, id = "id", outcome = "outcome", treatment = "treatment", prob = "prob",
                            availability = NULL, moderators = ~1, controls = ~1, ..., reference = NULL,
                            time = NULL, outcome_model = "linear", time_weight = NULL, folds = NULL,
-                           seed = NULL, correction = TRUE) {
+                           seed = NULL, correction = TRUE, subset = NULL) {
+  if (missing(data)) data <- columns_in(parent.frame(), id)
+  outcome <- outcome_given(substitute(outcome), outcome, data, parent.frame())
   arguments <- given_arguments()
-  fit_of("fit_distal", with_seed_for_folds(arguments))
+  model_of("fit_distal", with_seed_for_folds(arguments), match.call(), substitute(subset), parent.frame())
 }
 
 #' @rdname mrt_fit_distal
@@ -36,9 +39,11 @@ mrt_fit_mediation <- function(data, id = "id", outcome = "outcome", treatment = 
                               availability = NULL, moderators = ~1, controls = ~1, ...,
                               mediator = "mediator", reference = NULL, time = NULL, times = NULL,
                               outcome_model = "linear", time_weight = NULL, folds = NULL, seed = NULL,
-                              correction = TRUE) {
+                              correction = TRUE, subset = NULL) {
+  if (missing(data)) data <- columns_in(parent.frame(), id)
+  outcome <- outcome_given(substitute(outcome), outcome, data, parent.frame())
   arguments <- given_arguments()
-  fit_of("fit_mediation", with_seed_for_folds(arguments))
+  model_of("fit_mediation", with_seed_for_folds(arguments), match.call(), substitute(subset), parent.frame())
 }
 
 with_seed_for_folds <- function(arguments) {

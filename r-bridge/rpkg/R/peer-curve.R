@@ -10,7 +10,10 @@
 #' @param smooth,loess_span,loess_degree Whether to smooth over time, and how.
 #' @param do_bootstrap,boot_replications Whether to resample people for limits, and how often.
 #' @param confidence_alpha One less the limits' level.
-#' @param file Save the plot to this file instead of drawing it.
+#' @param show_ci Whether to draw the limits.
+#' @param col,lwd,ci_col,ci_lty The curve's colour and width, and the limits' colour and line type.
+#' @param ... For \code{plot}, graphical parameters such as \code{main}.
+#' @param file Save the plot to this \file{.png}, \file{.svg} or \file{.pdf} file instead of drawing it.
 #' @return A data frame of class \code{mrt_effect_size} with \code{time}, \code{estimate} and, after a
 #'   bootstrap, \code{lower} and \code{upper}.
 #' @examples
@@ -35,7 +38,7 @@ calculate_mrt_effect_size <- function(data, id, outcome, treatment, time, rand_p
     data, id, outcome, treatment, rand_prob, availability,
     controls = paste(c("~ 1", sprintf("`%s`", covariates)), collapse = " + "), time = time, span = loess_span,
     degree = loess_degree, smooth = smooth, replicates = if (do_bootstrap) boot_replications else 0, level = 1 - confidence_alpha
-  ), THEIR_NAMES$curve)
+  ), c(THEIR_NAMES$curve, only_in("mrt_effect_curve")))
   if (any(curve$thin)) message(paste(grep("too thin|held level", curve$notes, value = TRUE), collapse = " "))
   settings <- given[c("smooth", "loess_span", "loess_degree", "do_bootstrap", "boot_replications", "confidence_alpha")]
   table <- curve$table[c("time", "estimate", if (do_bootstrap) c("lower", "upper"))]
@@ -53,17 +56,54 @@ curve_behind <- function(x) {
 
 #' @rdname calculate_mrt_effect_size
 #' @export
-plot.mrt_effect_size <- function(x, ..., file = NULL) plot.mrt_effect_curve(curve_behind(x), file = file)
+plot.mrt_effect_size <- function(x, show_ci = TRUE, col = "#0072B2", lwd = 2, ci_col = col, ci_lty = 2, ..., file = NULL) {
+  limits <- if (as_switch(show_ci, "show_ci")) as.data.frame(x)[intersect(c("lower", "upper"), names(x))]
+  if (!is.null(file)) {
+    open_device(file)
+    on.exit(grDevices::dev.off())
+  }
+  usual <- list(type = "l", xlab = "Time", ylab = "Standardized effect (SDs)", ylim = range(0, x$estimate, unlist(limits), na.rm = TRUE))
+  do.call(graphics::plot, c(list(x$time, x$estimate, col = col, lwd = lwd), usual[setdiff(names(usual), ...names())], list(...)), quote = TRUE)
+  for (limit in limits) graphics::lines(x$time, limit, col = ci_col, lty = ci_lty)
+  graphics::abline(h = 0, col = "grey50")
+  invisible(file)
+}
+
+open_device <- function(file) {
+  switch(if (is.character(file) && length(file) == 1) tolower(tools::file_ext(file)) else "",
+    png = grDevices::png(file, 7, 4.5, "in", res = 150),
+    svg = grDevices::svg(file, 7, 4.5),
+    pdf = grDevices::pdf(file, 7, 4.5),
+    input_error(sprintf("file is %s. Give a name that ends in .png, .svg or .pdf.", deparse1(file)))
+  )
+}
 
 #' @rdname calculate_mrt_effect_size
 #' @export
 summary.mrt_effect_size <- function(object, ...) {
-  c(
-    list(call = attr(object, "call"), n_id = attr(object, "curve")$participants, n_time = nrow(object)),
+  warn_of_unused(...)
+  curve <- attr(object, "curve")
+  # A thin time's values are carried over from others, and say nothing of the effect there.
+  used <- as.data.frame(object)[!object$time %in% curve$time[curve$thin], ]
+  spread <- function(values) list2DF(as.list(summary(values[!is.na(values)])))
+  fields <- c(
+    list(call = attr(object, "call"), n_id = curve$participants, n_time = nrow(object)),
     attr(object, "settings"),
-    list(
-      effect_summary = summary(object$estimate),
-      ci_summary = if (!is.null(object$lower)) summary(as.data.frame(object)[c("lower", "upper")])
-    )
+    list(effect_summary = spread(used$estimate), ci_summary = if (!is.null(used[["lower"]])) spread(used$upper - used$lower))
   )
+  structure(fields, class = "summary.mrt_effect_size")
+}
+
+#' @rdname calculate_mrt_effect_size
+#' @export
+print.summary.mrt_effect_size <- function(x, ...) {
+  warn_of_unused(...)
+  print_call(x$call)
+  writeLines(sprintf("The effect in SDs, from %d people, over those of the %d times that are usable:", x$n_id, x$n_time))
+  print(x$effect_summary, digits = 3, row.names = FALSE)
+  if (!is.null(x$ci_summary)) {
+    writeLines(sprintf("The widths of its %g%% intervals:", 100 * (1 - x$confidence_alpha)))
+    print(x$ci_summary, digits = 3, row.names = FALSE)
+  }
+  invisible(x)
 }

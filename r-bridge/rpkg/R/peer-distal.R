@@ -7,8 +7,10 @@
 #' them, and takes any regressor. The manual's page on R lists where the answers differ.
 #'
 #' @inheritParams wcls
-#' @param control_reg_method \code{"lm"}, \code{"glm"} or \code{"gam"} for a linear outcome model,
-#'   in which \code{ns} and \code{bs} may stand but not \code{s}; or \code{"set_to_zero"}.
+#' @param control_reg_method \code{"lm"} or \code{"glm"} for a linear outcome model; \code{"gam"},
+#'   which calls mgcv if the controls hold a smooth such as \code{s(x)}; \code{"rf"} or
+#'   \code{"ranger"}, which call randomForest and ranger; or \code{"set_to_zero"}.
+#' @param ... For \code{dcee}, further arguments of the learner. The methods do not use them.
 #' @param cross_fit,cf_fold Whether to cross-fit the outcome model by person, and in how many folds.
 #' @param weighting_function How much each decision counts: a column, or a number for all alike.
 #' @param dp The column that numbers each person's decisions.
@@ -35,9 +37,10 @@ dcee <- function(data, id, outcome, treatment, rand_prob, moderator_formula, con
   given <- given_arguments()
   arguments <- proximal_arguments(given)
   arguments$numerator_prob <- NULL
-  arguments$outcome_model <- outcome_model_for(control_reg_method, control_formula, "mrt_fit_distal")
-  if (arguments$outcome_model == "none") arguments$controls <- ~1
-  if (...length()) {
+  arguments <- with_learner_named(arguments, control_reg_method, data, "mrt_fit_distal", settings = list(...))
+  has_model <- !identical(arguments$outcome_model, "none")
+  if (!has_model) arguments$controls <- ~1
+  if (...length() && is.character(arguments$outcome_model)) {
     input_error(sprintf("dcee was given %s, but a linear model takes no further arguments. Leave it out.", c(...names(), "more")[1]))
   }
   if (is.character(weighting_function)) {
@@ -50,7 +53,7 @@ dcee <- function(data, id, outcome, treatment, rand_prob, moderator_formula, con
   fit <- peer_fit("dcee", data, arguments)
   terms <- sub("^\\(Intercept\\)$", "Intercept", names(fit$estimate))
   estimate <- stats::setNames(fit$estimate, terms)
-  model <- function(name) if (arguments$outcome_model != "none") working_model(fit, name)
+  model <- function(name) if (has_model) working_model(fit, name)
   fields <- list(
     beta_hat = estimate, beta_se = stats::setNames(fit$se, terms), conf_int = interval_matrix(estimate, 1.96 * fit$se),
     conf_int_tquantile = interval_matrix(estimate, fit$upper - fit$estimate),
@@ -59,22 +62,7 @@ dcee <- function(data, id, outcome, treatment, rand_prob, moderator_formula, con
   as_peer(list(call = match.call(), fit = fields, df = fit$df), fit, "dcee_fit")
 }
 
-outcome_model_for <- function(method, formula, instead) {
-  if (!is.character(method) || length(method) != 1) input_error('control_reg_method is not one name. Give "lm".')
-  own <- sprintf("give %s() a function(x, y, new_x) as its outcome_model", instead)
-  if (method == "set_to_zero") return("none")
-  if (!method %in% c("lm", "glm", "gam")) {
-    input_error(sprintf('control_reg_method is "%s", a learner that mrtpower lacks. Use "lm", or %s.', method, own))
-  }
-  calls <- function(x) if (is.call(x)) c(deparse1(x[[1]]), unlist(lapply(as.list(x)[-1], calls)))
-  smooths <- intersect(sub("^mgcv::", "", calls(if (is.character(formula)) str2lang(formula) else formula)), c("s", "te", "ti", "t2"))
-  if (length(smooths)) {
-    input_error(sprintf(
-      'The controls use %s(), a smooth of the learner "gam", which mrtpower lacks. Write ns(x, df = 4) for it, or %s.', smooths[1], own
-    ))
-  }
-  "linear"
-}
+
 
 # It serves coef() and fitted(). A cross-fitted model has no one set of coefficients.
 working_model <- function(fit, name) {
@@ -89,9 +77,10 @@ mcee <- function(data, id, dp, outcome, treatment, mediator, availability = NULL
   given <- given_arguments()
   arguments <- c(given[c("id", "outcome", "treatment", "mediator", "availability")], list(
     time = dp, prob = rand_prob, moderators = time_varying_effect_form, controls = control_formula_with_mediator,
-    outcome_model = outcome_model_for(control_reg_method, control_formula_with_mediator, "mrt_fit_mediation"),
     times = specific_dp_only
   ))
+  arguments <- with_learner_named(arguments, control_reg_method, data, "mrt_fit_mediation", mediator)
+  if (!is.null(SL.library)) warn_in_r("SL.library is not used, since there is no super learner. Leave it out.", list(code = "unused_argument"))
   if (is.null(specific_dp_only) && !is.null(weight_per_row)) {
     if (!is.numeric(weight_per_row) || length(weight_per_row) != NROW(data)) {
       input_error(sprintf("weight_per_row has %d value(s). Give a number for each of the %d rows.", length(weight_per_row), NROW(data)))
@@ -145,6 +134,7 @@ distal_table <- function(fit, rows, names, level, p_value) {
 #' @rdname dcee
 #' @export
 summary.dcee_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_control_fit = FALSE, ...) {
+  warn_of_unused(...)
   terms <- names(object$fit$beta_hat)
   table <- function(rows, names) distal_table(fit_behind(object), rows, names, conf_level, "Pr(>|t value|)")
   result <- list(
@@ -167,6 +157,7 @@ summary.dcee_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_con
 #' @export
 summary.mcee_fit <- function(object, lincomb_alpha = NULL, lincomb_beta = NULL, lincomb_joint = NULL,
                              conf_level = 0.95, show_nuisance = FALSE, ...) {
+  warn_of_unused(...)
   fit <- fit_behind(object)
   terms <- names(object$mcee_fit$alpha_hat)
   both <- diag(2 * length(terms))
@@ -202,12 +193,14 @@ print_tables <- function(x, titles) {
 #' @rdname dcee
 #' @export
 print.summary.dcee_fit <- function(x, ...) {
+  warn_of_unused(...)
   print_tables(x, c(excursion_effect = "Distal effect:", lincomb = "Combinations:", control_fit = "Outcome models:"))
 }
 
 #' @rdname dcee
 #' @export
 print.summary.mcee_fit <- function(x, ...) {
+  warn_of_unused(...)
   print_tables(x, c(
     alpha = "Direct effect (alpha):", beta = "Indirect effect (beta):", lincomb_alpha = "Combinations of alpha:",
     lincomb_beta = "Combinations of beta:", lincomb_joint = "Combinations of both:", .nuisance = "Working models, which are not causal:"
@@ -216,7 +209,10 @@ print.summary.mcee_fit <- function(x, ...) {
 
 #' @rdname dcee
 #' @export
-print.dcee_fit <- function(x, ...) print.wcls_fit(x)
+print.dcee_fit <- function(x, ...) {
+  warn_of_unused(...)
+  print.wcls_fit(x)
+}
 
 #' @rdname dcee
 #' @export

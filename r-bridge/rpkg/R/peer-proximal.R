@@ -19,7 +19,7 @@
 #' @param lincomb A weight for each moderator term, or a matrix of such rows.
 #' @param conf_level Level of the intervals.
 #' @param show_control_fit Add the controls' coefficients, which are not causal effects.
-#' @param ... Not used.
+#' @param ... Not used, and warned of.
 #' @return A \code{wcls_fit} or an \code{emee_fit}. \code{summary} gives a list whose
 #'   \code{causal_excursion_effect} is the table of effects.
 #' @examples
@@ -35,14 +35,17 @@ wcls <- function(data, id, outcome, treatment, rand_prob, moderator_formula, con
   say_defaults(verbose, availability, numerator_prob)
   fit <- peer_fit("wcls", data, proximal_arguments(given))
   terms <- names(fit$estimate)
-  names <- c(fit$controls, ifelse(terms == "(Intercept)", treatment, paste0(treatment, ":", terms)))
+  centre <- proximal_arguments(given)$numerator_prob
+  centred <- deparse1(call("I", call("-", as.name(treatment), if (is.character(centre)) as.name(centre) else centre)))
+  names <- c(fit$controls, ifelse(terms == "(Intercept)", centred, paste0(terms, ":", centred)))
   coefficients <- stats::setNames(fit$working$coefficients, names)
   rows <- fit$working$by_row
   fields <- list(
     coefficients = coefficients, fitted.values = rows$fitted, linear.predictors = rows$fitted,
     residuals = rows$y - rows$fitted, prior.weights = rows$weight, y = rows$y,
     id = as.data.frame(data)[[id]], offset = numeric(length(rows$y)), family = stats::gaussian(),
-    corstr = "independence", geese = list(beta = coefficients, vbeta = square(fit$working$covariance, names)),
+    corstr = "independence", geese = list(beta = coefficients, vbeta = square(fit$working$plain_covariance, names)),
+    covariance = square(fit$working$covariance, names),
     scalars = Filter(is.numeric, proximal_arguments(given)[c("prob", "numerator_prob")]),
     call = match.call(), moderator_names = terms, control_names = fit$controls
   )
@@ -128,6 +131,7 @@ first_columns <- function(level) c(Estimate = "estimate", stats::setNames(c("low
 #' @rdname wcls
 #' @export
 summary.wcls_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_control_fit = FALSE, ...) {
+  warn_of_unused(...)
   statistic <- stats::setNames("square", if (fit_behind(object)$correction) "Hotelling" else "Wald")
   proximal_summary(object, lincomb, conf_level, show_control_fit, function(table, rows) {
     table <- cbind(table, square = table$t^2, rank = 1)
@@ -138,6 +142,7 @@ summary.wcls_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_con
 #' @rdname wcls
 #' @export
 summary.emee_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_control_fit = FALSE, ...) {
+  warn_of_unused(...)
   proximal_summary(object, lincomb, conf_level, show_control_fit, function(table, rows) {
     peer_matrix(table, rows, c(first_columns(conf_level), t_value = "t", df = "df", "p-value" = "p_value"))
   })
@@ -146,6 +151,7 @@ summary.emee_fit <- function(object, lincomb = NULL, conf_level = 0.95, show_con
 #' @rdname wcls
 #' @export
 print.wcls_fit <- function(x, ...) {
+  warn_of_unused(...)
   print_call(x$call)
   print(fit_behind(x))
   invisible(x)
@@ -157,9 +163,15 @@ print.emee_fit <- print.wcls_fit
 
 #' @rdname wcls
 #' @export
-vcov.wcls_fit <- function(object, ...) object$geese$vbeta
+vcov.wcls_fit <- function(object, ...) {
+  warn_of_unused(...)
+  if (is.null(object[["covariance"]])) object$geese$vbeta else object$covariance
+}
 
 #' @rdname wcls
 #' @importFrom stats residuals
 #' @export
-residuals.wcls_fit <- function(object, ...) object$residuals
+residuals.wcls_fit <- function(object, ...) {
+  warn_of_unused(...)
+  object$residuals
+}

@@ -2,17 +2,24 @@
 
 peer_fit <- function(what, data, arguments) {
   if (!is.data.frame(data) && !is.matrix(data)) input_error("data is not a data frame. Give one; mrt_fit() reads files.")
-  in_their_words(fit_of("peer", c(list(what = what, data = data), arguments)), THEIR_NAMES[[if (what == "mcee") what else "others"]])
+  theirs <- c(THEIR_NAMES[[if (what == "mcee") what else "others"]], only_in(if (what %in% c("wcls", "emee")) "mrt_fit" else "mrt_fit_distal"))
+  in_their_words(fit_of("peer", c(list(what = what, data = data), arguments)), theirs)
+}
+
+# Advice that needs an argument which the drop-ins lack says where to find it.
+only_in <- function(ours) {
+  lacking <- c("correction", "reference", "outcome_type", "cluster", "centred", "na_values", "duplicates", "decimal")
+  stats::setNames(sprintf("%s()'s %s", ours, lacking), lacking)
 }
 
 THEIR_NAMES <- list(
   others = c(
     prob = "rand_prob", moderators = "moderator_formula", controls = "control_formula",
-    time_weight = "weighting_function", folds = "cf_fold"
+    time_weight = "weighting_function", folds = "cf_fold", outcome_model = "control_reg_method"
   ),
   mcee = c(
     prob = "rand_prob", moderators = "time_varying_effect_form", controls = "control_formula_with_mediator",
-    time = "dp", times = "specific_dp_only", time_weight = "weight_per_row"
+    time = "dp", times = "specific_dp_only", time_weight = "weight_per_row", outcome_model = "control_reg_method"
   ),
   curve = c(prob = "rand_prob", controls = "covariates", span = "loess_span", degree = "loess_degree", replicates = "boot_replications"),
   summary = c(level = "conf_level", weights = "lincomb")

@@ -27,10 +27,11 @@ draw <- function(what, arguments, file) {
 #' @param x An object from this package.
 #' @param ... Passed to \code{mrt_plot_curves} or \code{mrt_plot_power}.
 #' @param over The moderator to plot along; the first by default.
-#' @param level Level of the intervals.
+#' @param level Level of the intervals: by default the design's, or else 0.95.
 #' @param variable The variable of the sweep to show.
 #' @param kind \code{"lines"} or \code{"heatmap"}.
 #' @return \code{file}, invisibly.
+#' @seealso \code{\link{autoplots}}, for ggplot2.
 #' @examples
 #' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
@@ -61,12 +62,16 @@ mrt_plot_precision <- function(design, half_width = 0.05, assurance = NULL, trut
 #' @rdname plots
 #' @export
 plot.mrt_precision_size <- function(x, ..., file = NULL) {
+  warn_of_unused(...)
   mrt_plot_precision(x$design, x$target_half_width, x[["target_assurance"]], x$truth, file)
 }
 
 #' @rdname plots
 #' @export
-plot.mrt_plan <- function(x, ..., file = NULL) draw("plan", list(plan = x), file)
+plot.mrt_plan <- function(x, ..., file = NULL) {
+  warn_of_unused(...)
+  draw("plan", list(plan = x), file)
+}
 
 #' @rdname plots
 #' @export
@@ -81,6 +86,7 @@ plot.mrt_sample_size <- function(x, ..., file = NULL) {
 #' @rdname plots
 #' @export
 plot.mrt_stress_test <- function(x, ..., file = NULL) {
+  warn_of_unused(...)
   asked <- list(design = x$design, n = x$n, power = x$target_power, truth = x$truth)
   asked <- c(asked, list(half_width = x[["target_half_width"]], assurance = x[["target_assurance"]]))
   draw("stress", c(asked, small_sample = isTRUE(x[["small_sample"]])), file)
@@ -88,16 +94,21 @@ plot.mrt_stress_test <- function(x, ..., file = NULL) {
 
 #' @rdname plots
 #' @export
-plot.mrt_fit <- function(x, ..., over = NULL, level = 0.95, file = NULL) {
+plot.mrt_fit <- function(x, ..., over = NULL, level = NULL, file = NULL) {
+  warn_of_unused(...)
   draw("fit", list(state = x$state, over = over, level = level), file)
 }
 
 #' @rdname plots
 #' @export
-plot.mrt_effect_curve <- function(x, ..., file = NULL) draw("effect_curve", list(result = x), file)
+plot.mrt_effect_curve <- function(x, ..., file = NULL) {
+  warn_of_unused(...)
+  draw("effect_curve", list(result = x), file)
+}
 
 #' @rdname plots
 #' @export
 plot.mrt_sweep <- function(x, ..., variable = NULL, kind = NULL, file = NULL) {
+  warn_of_unused(...)
   draw("sweep", list(state = attr(x, "state"), variable = variable, kind = kind), file)
 }

@@ -1,6 +1,6 @@
 # Calling the Python side.
 
-PROTOCOL <- 5
+PROTOCOL <- 6
 bridge <- new.env()
 
 # `about` holds the code, the field and the values of the note behind it.
@@ -14,6 +14,18 @@ input_error <- function(message, about = list(code = "bad_argument")) {
 
 warn_in_r <- function(message, about = list(code = "other")) {
   warning(mrt_condition(message, c("mrtpower_warning", "warning"), about))
+}
+
+# mice, emmeans, multcomp and data.frame() pass these to any method.
+PASSED_BY_OTHERS <- c("effects", "parametric", "complete", "stringsAsFactors")
+
+warn_of_unused <- function(...) {
+  given <- if (is.null(...names())) character(...length()) else ...names()
+  unused <- given[!given %in% PASSED_BY_OTHERS]
+  if (!length(unused)) return(invisible())
+  unused[is.na(unused) | !nzchar(unused)] <- "an unnamed argument"
+  hint <- if ("level" %in% unused && "conf.level" %in% names(formals(sys.function(-1)))) " Give conf.level." else " Leave it out."
+  warn_in_r(sprintf("%s is not used here.%s", toString(unused), hint), list(code = "unused_argument", field = unused[1]))
 }
 
 # Meanwhile, messages call our fields by these names: those of the package that is being imitated.
@@ -96,6 +108,8 @@ call_python <- function(name, arguments) {
   }
   callback <- if (is.function(truth)) {
     generator_for_python(truth)
+  } else if (inherits(arguments[["outcome_model"]], "mrt_package")) {
+    arguments$outcome_model
   } else if (is.function(arguments[["outcome_model"]])) {
     regressor_for_python(arguments$outcome_model)
   } else if (length(bridge$learners)) {
@@ -111,7 +125,7 @@ call_python <- function(name, arguments) {
 
 # The calling function's arguments, by name, with its dots among them.
 given_arguments <- function(defaults = TRUE, frame = parent.frame(), fun = sys.function(sys.parent())) {
-  names <- names(formals(fun))
+  names <- setdiff(names(formals(fun)), "subset") # That is evaluated in the data.
   values <- lapply(setdiff(names, "..."), function(name) {
     is_missing <- eval(call("missing", as.name(name)), frame)
     if (is_missing && identical(formals(fun)[[name]], quote(expr = ))) {

@@ -5,6 +5,7 @@ result_of <- function(name, arguments, class = paste0("mrt_", name)) {
   value <- reply$value
   if (!is.null(value[["design"]])) value$design <- as_design(value$design)
   if (!is.null(value[["truth"]])) value$truth <- with_learner(as_truth(value$truth), arguments[["truth"]])
+  if (identical(name, "stress_test")) value$truths <- lapply(value$truths, function(each) with_learner(as_truth(each), arguments[["truth"]]))
   if (!is.null(value[["notes"]])) value$notes <- as.character(value$notes)
   structure(value, text = reply$text, class = c(class, "mrt_result"))
 }
@@ -14,7 +15,7 @@ result_of <- function(name, arguments, class = paste0("mrt_", name)) {
 #' A result is a plain list that survives \code{saveRDS}, and prints without Python.
 #'
 #' @param x An object from this package.
-#' @param ... Not used.
+#' @param ... Not used, and warned of.
 #' @param object An object from this package.
 #' @param row.names Not used.
 #' @param optional Not used.
@@ -31,17 +32,22 @@ NULL
 #' @rdname results
 #' @export
 print.mrt_result <- function(x, ...) {
+  warn_of_unused(...)
   writeLines(attr(x, "text"))
   invisible(x)
 }
 
 #' @rdname results
 #' @export
-summary.mrt_result <- function(object, ...) object
+summary.mrt_result <- function(object, ...) {
+  warn_of_unused(...)
+  object
+}
 
 #' @rdname results
 #' @export
 as.data.frame.mrt_result <- function(x, row.names = NULL, optional = FALSE, ...) {
+  warn_of_unused(...)
   for (table in c("table", "estimates", "cells")) {
     if (is.data.frame(x[[table]])) return(x[[table]])
   }

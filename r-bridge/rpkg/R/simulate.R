@@ -103,6 +103,7 @@ mrt_sweep <- function(design, over, truth = NULL, n = NULL, power = 0.8, replica
 #' @rdname mrt_sweep
 #' @export
 as.data.frame.mrt_sweep <- function(x, row.names = NULL, optional = FALSE, ...) {
+  warn_of_unused(...)
   places <- expand.grid(lapply(dimnames(x[["power"]]), seq_along))
   coordinates <- Filter(function(each) each$dims %in% names(places), attr(x, "coordinates"))
   labels <- lapply(coordinates, function(each) each$data[places[[each$dims]]])
@@ -112,6 +113,7 @@ as.data.frame.mrt_sweep <- function(x, row.names = NULL, optional = FALSE, ...) 
 #' @rdname mrt_sweep
 #' @export
 print.mrt_sweep <- function(x, ...) {
+  warn_of_unused(...)
   table <- as.data.frame(x)
   if (is.character(x[["notes"]])) table$notes <- ifelse(nzchar(table$notes), "see below", "")
   is_shown <-  !names(table) %in% c("reason", "cell_seed", "stream", "calibration_seed", "calibration_note") & !vapply(table, function(v) all(is.na(v)), TRUE)

@@ -61,6 +61,7 @@ encode_fields <- function(fields) {
   items <- vapply(fields, encode, "")
   if (is.function(fields[["learner"]])) items[["learner"]] <- tagged("learner", list(number = enlist(fields$learner), can_fork = can_fork(fields$learner)))
   if (is.function(fields[["outcome_model"]])) items[["outcome_model"]] <- tagged("regressor", list())
+  if (inherits(fields[["outcome_model"]], "mrt_package")) items[["outcome_model"]] <- tagged("package", list(name = attr(fields$outcome_model, "name")))
   json_object(as.character(names(fields)), items)
 }
 
@@ -70,7 +71,7 @@ encode <- function(x) {
   if (inherits(x, "mrt_effect_size")) return(encode(curve_behind(x)))
   if (is.data.frame(x)) return(encode_frame(x))
   if (is.function(x)) return(tagged("generator", list(can_fork = can_fork(x))))
-  if (inherits(x, "formula")) return(encode_formula(x))
+  if (inherits(x, c("formula", "mrt_formula_text"))) return(encode_formula(x))
   if (inherits(x, "mrt_plan")) return(tagged("plan", list(state = x[["state"]])))
   if (inherits(x, "mrt_effect_curve")) return(tagged("effect_curve", list(state = x$state)))
   if (inherits(x, c("mrt_design", "mrt_truth", "mrt_backend"))) {
@@ -137,14 +138,44 @@ encode_column <- function(x) {
   json_object(c("mrtpower.wire", "values", "levels"), c(kind, codes, jsonlite::toJSON(enc2utf8(levels))))
 }
 
+# The names that model.matrix gives to a matrix's columns, after its own.
+suffixes_of <- function(x) if (is.null(colnames(x))) as.character(seq_len(ncol(x))) else colnames(x)
+
+encode_contrasts <- function(x) {
+  own <- attr(x, "contrasts")
+  if (is.character(own)) return(json_strings(own))
+  weights <- as.matrix(own)
+  json_object(c("levels", "suffixes", "weights"), c(json_array(json_strings(levels(x))), json_array(json_strings(suffixes_of(weights))), encode(weights)))
+}
+
+# A matrix crosses as its columns, which Python puts together again in a formula.
+matrices_apart <- function(columns, is_matrix) {
+  parts <- lapply(seq_along(columns), function(j) {
+    if (!is_matrix[j]) return(columns[j])
+    each <- seq_len(ncol(columns[[j]]))
+    stats::setNames(lapply(each, function(k) unclass(columns[[j]])[, k]), sprintf("%s[, %d]", names(columns)[j], each))
+  })
+  do.call(c, c(list(list()), parts))
+}
+
 encode_frame <- function(x) {
+  source <- if (is.null(attr(x, "mrtpower.source"))) "the data" else attr(x, "mrtpower.source")
+  x <- as.list(x)
+  is_matrix <- vapply(x, function(column) is.matrix(column) && (is.numeric(column) || is.logical(column)) && ncol(column) > 1, TRUE)
+  coded <- Filter(function(column) is.factor(column) && !is.null(attr(column, "contrasts")), x)
+  known <- c(
+    source = json_strings(source),
+    contrasts = json_object(as.character(names(coded)), vapply(coded, encode_contrasts, "")),
+    matrices = json_object(as.character(names(x)[is_matrix]), vapply(x[is_matrix], function(each) json_array(json_strings(suffixes_of(each))), ""))
+  )
+  x <- matrices_apart(x, is_matrix)
   parts <- list(
-    names = json_strings(names(x)),
+    names = json_strings(as.character(names(x))),
     columns = vapply(x, encode_column, ""),
     labels = vapply(x, encode_labels, ""),
-    texts = json_strings(names(x)[vapply(x, is.character, TRUE)])
+    texts = json_strings(as.character(names(x)[vapply(x, is.character, TRUE)]))
   )
-  json_object(c("mrtpower.wire", names(parts)), c('"frame"', vapply(parts, json_array, "")))
+  json_object(c("mrtpower.wire", names(parts), names(known)), c('"frame"', vapply(parts, json_array, ""), known))
 }
 
 decode <- function(x) {

@@ -1,6 +1,6 @@
 # Written by document.py from the fields' declarations.
 #' @param id Column of people's ids.
-#' @param outcome Column of outcomes.
+#' @param outcome Column of outcomes, or an expression such as log(steps + 0.5).
 #' @param treatment Column of treatments: 0/1, or names.
 #' @param prob Probability of treatment: a number or a column; with arms, one for each by name.
 #' @param availability Column of 0/1. Left out, everyone is always available.

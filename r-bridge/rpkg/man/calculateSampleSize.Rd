@@ -92,7 +92,7 @@ in any letter case.}
 \item{sample_size}{Number of people.}
 }
 \value{
-A plain number. The plots give the curve's values, invisibly.
+A plain number, invisibly, after a sentence that gives it. The plots give the curve's values, invisibly.
 }
 \description{
 The calls of the MRTSampleSize package, answered by this one. Arguments that a shape does not use

@@ -4,6 +4,7 @@
 \alias{calculate_mrt_effect_size}
 \alias{plot.mrt_effect_size}
 \alias{summary.mrt_effect_size}
+\alias{print.summary.mrt_effect_size}
 \title{Scripts written for MRTAnalysis: the standardized effect}
 \usage{
 calculate_mrt_effect_size(
@@ -23,9 +24,20 @@ calculate_mrt_effect_size(
   confidence_alpha = 0.05
 )
 
-\method{plot}{mrt_effect_size}(x, ..., file = NULL)
+\method{plot}{mrt_effect_size}(
+  x,
+  show_ci = TRUE,
+  col = "#0072B2",
+  lwd = 2,
+  ci_col = col,
+  ci_lty = 2,
+  ...,
+  file = NULL
+)
 
 \method{summary}{mrt_effect_size}(object, ...)
+
+\method{print}{summary.mrt_effect_size}(x, ...)
 }
 \arguments{
 \item{data}{A data frame with a row for each person and decision, in any order.}
@@ -46,9 +58,13 @@ calculate_mrt_effect_size(
 
 \item{confidence_alpha}{One less the limits' level.}
 
-\item{...}{Not used.}
+\item{show_ci}{Whether to draw the limits.}
 
-\item{file}{Save the plot to this file instead of drawing it.}
+\item{col, lwd, ci_col, ci_lty}{The curve's colour and width, and the limits' colour and line type.}
+
+\item{...}{For \code{plot}, graphical parameters such as \code{main}.}
+
+\item{file}{Save the plot to this \file{.png}, \file{.svg} or \file{.pdf} file instead of drawing it.}
 
 \item{object, x}{A result of these functions.}
 }

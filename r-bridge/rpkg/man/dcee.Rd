@@ -83,8 +83,9 @@ mcee(
 
 \item{availability}{A column of 0/1. By default everyone is always available.}
 
-\item{control_reg_method}{\code{"lm"}, \code{"glm"} or \code{"gam"} for a linear outcome model,
-in which \code{ns} and \code{bs} may stand but not \code{s}; or \code{"set_to_zero"}.}
+\item{control_reg_method}{\code{"lm"} or \code{"glm"} for a linear outcome model; \code{"gam"},
+which calls mgcv if the controls hold a smooth such as \code{s(x)}; \code{"rf"} or
+\code{"ranger"}, which call randomForest and ranger; or \code{"set_to_zero"}.}
 
 \item{cross_fit, cf_fold}{Whether to cross-fit the outcome model by person, and in how many folds.}
 
@@ -92,7 +93,7 @@ in which \code{ns} and \code{bs} may stand but not \code{s}; or \code{"set_to_ze
 
 \item{verbose}{Say which defaults are used.}
 
-\item{...}{Not used.}
+\item{...}{For \code{dcee}, further arguments of the learner. The methods do not use them.}
 
 \item{dp}{The column that numbers each person's decisions.}
 

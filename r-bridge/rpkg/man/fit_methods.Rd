@@ -3,6 +3,7 @@
 \name{fit_methods}
 \alias{fit_methods}
 \alias{mrt_test}
+\alias{mrt_contrast}
 \alias{mrt_combination}
 \alias{mrt_control_coefficients}
 \alias{predict.mrt_fit}
@@ -17,11 +18,13 @@
 \usage{
 mrt_test(fit, contrast = NULL, terms = NULL, alternative = "two-sided")
 
-mrt_combination(fit, weights, level = 0.95, alternative = "two-sided")
+mrt_contrast(fit, contrast = NULL, level = NULL, alternative = "two-sided")
 
-mrt_control_coefficients(fit, level = 0.95)
+mrt_combination(fit, weights, level = NULL, alternative = "two-sided")
 
-\method{predict}{mrt_fit}(object, newdata = NULL, level = 0.95, alternative = "two-sided", ...)
+mrt_control_coefficients(fit, level = NULL)
+
+\method{predict}{mrt_fit}(object, newdata = NULL, level = NULL, alternative = "two-sided", ...)
 
 \method{coef}{mrt_fit}(object, ...)
 
@@ -29,12 +32,12 @@ mrt_control_coefficients(fit, level = 0.95)
 
 \method{nobs}{mrt_fit}(object, ...)
 
-\method{confint}{mrt_fit}(object, parm, level = 0.95, ..., alternative = "two-sided")
+\method{confint}{mrt_fit}(object, parm, level = NULL, ..., alternative = "two-sided")
 
 \method{summary}{mrt_fit}(
   object,
   ...,
-  level = 0.95,
+  level = NULL,
   alternative = "two-sided",
   show_controls = FALSE
 )
@@ -42,7 +45,7 @@ mrt_control_coefficients(fit, level = 0.95)
 tidy.mrt_fit(
   x,
   conf.int = TRUE,
-  conf.level = 0.95,
+  conf.level = NULL,
   exponentiate = FALSE,
   alternative = "two-sided",
   ...
@@ -59,14 +62,14 @@ glance.mrt_fit(x, ...)
 
 \item{alternative}{\code{"two-sided"}, \code{"greater"} or \code{"less"}.}
 
-\item{weights}{A weight for each term, weights by name, or a matrix of such rows.}
+\item{level, conf.level}{Level of the intervals: by default the design's, or else 0.95.}
 
-\item{level, conf.level}{Level of the intervals.}
+\item{weights}{A weight for each term, weights by name, or a matrix of such rows.}
 
 \item{newdata}{Values of the moderators: a data frame, a list or a file. Polynomials, splines and
 levels are the fit's own.}
 
-\item{...}{Not used.}
+\item{...}{Not used, and warned of.}
 
 \item{parm}{The terms wanted; all by default.}
 
@@ -79,8 +82,9 @@ levels are the fit's own.}
 \value{
 \code{mrt_test} gives a list with \code{statistic}, \code{rank}, \code{df} and
   \code{p_value}. \code{predict} gives a data frame of the effect and its interval, with a row for
-  each of \code{newdata} and each arm. So do \code{mrt_combination} and
-  \code{mrt_control_coefficients}, with a row for each term.
+  each of \code{newdata} and each arm. So do \code{mrt_contrast}, \code{mrt_combination} and
+  \code{mrt_control_coefficients}, with a row for each term. \code{tidy} adds a row for any average or
+  contrast that the test is of.
 }
 \description{
 These serve the results of \code{\link{mrt_fit}}, \code{\link{mrt_fit_distal}} and

@@ -28,7 +28,7 @@ mrt_effect_curve(
 
 \item{id}{Column of people's ids.}
 
-\item{outcome}{Column of outcomes.}
+\item{outcome}{Column of outcomes, or an expression such as log(steps + 0.5).}
 
 \item{treatment}{Column of treatments: 0/1, or names.}
 
@@ -38,12 +38,12 @@ mrt_effect_curve(
 
 \item{controls}{R formula for the outcome's mean.}
 
-\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; or the data
-frame of an R workspace. encoding: The encoding, such as cp1250. By default it is found from
-the file. delimiter: What separates cells, such as ';' or tab. By default it is found from the
-file. decimal: The decimal mark, '.' or ','. By default it is found from the file. na_values:
-Codes that mean missing, such as -1024. duplicates: Which of two columns with one name to use.
-Either first or last.}
+\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; the data frame
+of an R workspace; or the file in a zip. encoding: The encoding, such as cp1250. By default it
+is found from the file. delimiter: What separates cells, such as ';' or tab. By default it is
+found from the file. decimal: The decimal mark, '.' or ','. By default it is found from the
+file. na_values: Codes that mean missing, such as -1024. duplicates: Which of two columns with
+one name to use. Either first or last.}
 
 \item{reference}{The level of treatment that means no treatment.}
 

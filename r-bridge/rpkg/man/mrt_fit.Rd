@@ -29,7 +29,8 @@ mrt_fit(
   window = 1,
   window_weight = "standard",
   aggregate = NULL,
-  centred = FALSE
+  centred = FALSE,
+  subset = NULL
 )
 
 mrt_from_pilot(
@@ -54,7 +55,7 @@ mrt_from_pilot(
 
 \item{id}{Column of people's ids.}
 
-\item{outcome}{Column of outcomes.}
+\item{outcome}{Column of outcomes, or an expression such as log(steps + 0.5).}
 
 \item{treatment}{Column of treatments: 0/1, or names.}
 
@@ -77,12 +78,12 @@ open.}
 
 \item{contrast}{With arms or a design's states, what to test, such as 'walk vs stand'.}
 
-\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; or the data
-frame of an R workspace. encoding: The encoding, such as cp1250. By default it is found from
-the file. delimiter: What separates cells, such as ';' or tab. By default it is found from the
-file. decimal: The decimal mark, '.' or ','. By default it is found from the file. na_values:
-Codes that mean missing, such as -1024. duplicates: Which of two columns with one name to use.
-Either first or last.}
+\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; the data frame
+of an R workspace; or the file in a zip. encoding: The encoding, such as cp1250. By default it
+is found from the file. delimiter: What separates cells, such as ';' or tab. By default it is
+found from the file. decimal: The decimal mark, '.' or ','. By default it is found from the
+file. na_values: Codes that mean missing, such as -1024. duplicates: Which of two columns with
+one name to use. Either first or last.}
 
 \item{design}{Run the analysis that this design assumes: its terms, centring, contrast and
 outcome.}
@@ -108,6 +109,8 @@ precise. Either standard or per_decision.}
 spans it. Either max or sum.}
 
 \item{centred}{For a ratio, centre the treatment in the exponent too, and use no weights.}
+
+\item{subset}{The rows to use, as in \code{lm}: a condition on the columns, or row numbers.}
 
 \item{days}{Length of the trial being planned.}
 
@@ -137,5 +140,6 @@ confint(fit)
 }
 }
 \seealso{
-\code{\link{fit_methods}} for tests, predictions and tables.
+\code{\link{fit_methods}} for tests, predictions and tables, and
+  \code{\link{model_methods}} for residuals, \code{anova}, emmeans and the like.
 }

@@ -21,7 +21,8 @@ mrt_fit_distal(
   time_weight = NULL,
   folds = NULL,
   seed = NULL,
-  correction = TRUE
+  correction = TRUE,
+  subset = NULL
 )
 
 mrt_fit_mediation(
@@ -42,7 +43,8 @@ mrt_fit_mediation(
   time_weight = NULL,
   folds = NULL,
   seed = NULL,
-  correction = TRUE
+  correction = TRUE,
+  subset = NULL
 )
 }
 \arguments{
@@ -50,7 +52,7 @@ mrt_fit_mediation(
 
 \item{id}{Column of people's ids.}
 
-\item{outcome}{Column of outcomes.}
+\item{outcome}{Column of outcomes, or an expression such as log(steps + 0.5).}
 
 \item{treatment}{Column of treatments: 0/1, or names.}
 
@@ -62,12 +64,12 @@ mrt_fit_mediation(
 
 \item{controls}{R formula for the outcome's mean.}
 
-\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; or the data
-frame of an R workspace. encoding: The encoding, such as cp1250. By default it is found from
-the file. delimiter: What separates cells, such as ';' or tab. By default it is found from the
-file. decimal: The decimal mark, '.' or ','. By default it is found from the file. na_values:
-Codes that mean missing, such as -1024. duplicates: Which of two columns with one name to use.
-Either first or last.}
+\item{...}{How to read a file. sheet: The sheet of a workbook, by name or number; the data frame
+of an R workspace; or the file in a zip. encoding: The encoding, such as cp1250. By default it
+is found from the file. delimiter: What separates cells, such as ';' or tab. By default it is
+found from the file. decimal: The decimal mark, '.' or ','. By default it is found from the
+file. na_values: Codes that mean missing, such as -1024. duplicates: Which of two columns with
+one name to use. Either first or last.}
 
 \item{reference}{The level of treatment that means no treatment.}
 
@@ -85,6 +87,8 @@ regressor of your own, and a linear model is not cross-fitted.}
 \item{seed}{Seed for the folds and the regressor.}
 
 \item{correction}{Use Mancl and DeRouen's small-sample sandwich.}
+
+\item{subset}{The rows to use, as in \code{lm}.}
 
 \item{mediator}{Column of the mediator, measured after each decision.}
 

@@ -37,7 +37,7 @@ mrt_plot_precision(
 
 \method{plot}{mrt_stress_test}(x, ..., file = NULL)
 
-\method{plot}{mrt_fit}(x, ..., over = NULL, level = 0.95, file = NULL)
+\method{plot}{mrt_fit}(x, ..., over = NULL, level = NULL, file = NULL)
 
 \method{plot}{mrt_effect_curve}(x, ..., file = NULL)
 
@@ -65,7 +65,7 @@ plan.}
 
 \item{over}{The moderator to plot along; the first by default.}
 
-\item{level}{Level of the intervals.}
+\item{level}{Level of the intervals: by default the design's, or else 0.95.}
 
 \item{variable}{The variable of the sweep to show.}
 
@@ -84,4 +84,7 @@ design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
                      effect = mrt_quadratic(0, 0.1, 29))
 plot(mrt_sample_size(design))
 }
+}
+\seealso{
+\code{\link{autoplots}}, for ggplot2.
 }

@@ -16,7 +16,7 @@
 \arguments{
 \item{x}{An object from this package.}
 
-\item{...}{Not used.}
+\item{...}{Not used, and warned of.}
 
 \item{object}{An object from this package.}
 

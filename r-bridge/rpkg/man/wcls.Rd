@@ -102,7 +102,7 @@ emee2(
 
 \item{show_control_fit}{Add the controls' coefficients, which are not causal effects.}
 
-\item{...}{Not used.}
+\item{...}{Not used, and warned of.}
 }
 \value{
 A \code{wcls_fit} or an \code{emee_fit}. \code{summary} gives a list whose

@@ -1,0 +1,76 @@
+"""What R's generics for models ask of a fit, beyond its own methods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrtpower.checks.problems import InputError
+from mrtpower.design.plan import Design, schedule_of
+from mrtpower.estimation.prediction import terms_at
+from mrtpower.estimation.result import Fit
+from mrtpower.formula.terms import INTERCEPT, columns_by_term
+
+
+def estimands(result: Fit, level: float | None = None, alternative: str = "two-sided") -> Any:
+    return result._estimands(level, alternative)
+
+
+def by_row(result: Fit) -> dict[str, Any] | None:
+    """The usable rows, counted from 1, with their fitted values and residuals."""
+    own = result._by_row
+    return own and {"row": own.rows + 1, "fitted": own.fitted, "residual": own.residuals}
+
+
+def tests_by_term(result: Fit, terms: Any = None) -> pd.DataFrame:
+    """Of each term of the formula, in every group at once; or else of these coefficients."""
+    model = result._model
+    p = len(model.names) // max(len(model.arms), 1)
+    own = [name.removeprefix(model.arms[0])[1:] for name in model.names[:p]] if model.arms else []
+    own = [name or INTERCEPT for name in own] or model.names
+    columns = columns_by_term(model.terms.learnt) if model.terms else {}
+    term_of = {column: term for term, each in columns.items() for column in each}
+    tested = np.array([term_of.get(name, name) for name in own] * (len(model.names) // p))
+    if terms is not None:
+        tested = np.where(np.isin(model.names, terms), "added", "")
+    tests = {
+        term: result.test(terms=np.eye(tested.size)[tested == term])
+        for term in dict.fromkeys(tested.tolist())
+        if term
+    }
+    table = pd.DataFrame([vars(test) for test in tests.values()], pd.Index(tests, name="term"))
+    return table[["rank", "df", "statistic", "p_value"]]
+
+
+def weights_at(result: Fit, data: Any) -> pd.DataFrame:
+    """The weights on the coefficients that give the effect at each row, for each group in turn."""
+    model = result._model
+    if model.terms is None:
+        raise InputError(
+            "This fit was saved without its terms. Fit it again.",
+            code="saved_without_terms",
+            field="data",
+        )
+    terms, groups = terms_at(model.terms, data, {})[1], np.eye(max(len(model.arms), 1))
+    rows = [np.kron(group, terms[j % len(terms)]) for j, group in enumerate(groups)]
+    return pd.DataFrame(np.vstack(rows)).rename(columns=str)
+
+
+def grid_of(result: Fit) -> dict[str, Any]:
+    """What a reference grid runs over: the groups, and the moderators' columns."""
+    model, terms = result._model, result._model.terms
+    variables = [name for name, _, _ in terms.columns] if terms else []
+    about: dict[str, Any] = {
+        "groups": list(model.arms),
+        "kind": result._group_kind,
+        "variables": list(dict.fromkeys(variables)),
+        "categories": [name for name, is_factor, _ in terms.columns if is_factor] if terms else [],
+    }
+    if terms and terms.design and model.profiles:
+        design, clock = Design(**terms.design), next(iter(model.profiles))
+        last = design.days if clock == "day" else len(schedule_of(design).prob)
+        about |= {"variables": [clock], "last": last}
+    return about
+
+
+QUESTIONS = {each.__name__: each for each in (estimands, tests_by_term, weights_at)}
