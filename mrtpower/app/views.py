@@ -10,6 +10,7 @@ from mrtpower.bridge import Vocabulary, restored
 from mrtpower.bridge.calculator import (
     Plan,
     figure,
+    outcome_named,
     python_code,
     r_code,
     rates_of,
@@ -40,10 +41,8 @@ def answer(plan: Plan) -> TagList:
     words = words_of(plan)
     beside: list[TagChild] = ["By simulation. " if plan.method == "simulation" else ""]
     if rates := rates_of(plan):
-        without, treated = (
-            f"{100 * rate:.3g}%" if plan.design.outcome_type == "binary" else figure(rate, 3)
-            for rate in rates
-        )
+        is_share = outcome_named(plan.design.outcome_type).means.high == 1
+        without, treated = (f"{100 * r:.3g}%" if is_share else figure(r, 3) for r in rates)
         beside += [tags.span(f"That is {without} without a prompt, and {treated} with one. ")]
     if words.standard_answer:
         standard = tags.strong(words.standard_answer, id="standard")

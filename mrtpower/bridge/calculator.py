@@ -84,8 +84,9 @@ def stress_of(plan: Plan) -> tuple[Any, Any, str]:
 
 def rates_of(plan: Plan) -> tuple[float, float] | None:
     """A ratio's mean outcome over the trial, without treatment and with it."""
-    design = plan.design
-    if design.base_rate is None or design.arms or design.states:
+    design, truth = plan.design, plan._answer.known_truth
+    is_as_planned = truth is None or (truth.effect is None and truth.mean is None)
+    if design.base_rate is None or design.arms or design.states or not is_as_planned:
         return None
     schedule = schedule_of(design)
     return float(np.mean(schedule.mean)), float(np.mean(schedule.mean * np.exp(schedule.effect.T)))

@@ -212,6 +212,7 @@ def one_truth(study: Study) -> Any:
             "The study has several [truths], which only the commands plan, report and size "
             "--calibrate serve together. Give this command a study with one [truth].",
             code="several_truths",
+            field="study",
         )
     return study.truth()
 

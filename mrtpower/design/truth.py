@@ -123,7 +123,7 @@ class Truth(Record):
     dropout: float = declare(
         0.0,
         SHARE_OR_NONE,
-        "Share gone by the last day (or dropout_day), at an even rate.",
+        "Share gone by the last day, at an even rate.",
         label="dropout by the last day",
         common=True,
     )
@@ -191,8 +191,8 @@ class Truth(Record):
     dropout_day: int | None = declare(
         None,
         Takes("N", partial(valid.whole, least=2), Range(2, with_low=True)),
-        "The day by which dropout is reached. People go on leaving at that rate until none are "
-        "left.",
+        "The day by which dropout is reached, if not the last. People go on leaving at that rate "
+        "until none are left.",
         label="day by which dropout is reached",
     )
 

@@ -196,15 +196,14 @@ def _refuse_two_roles(table: Table, request: Request, has_own_outcome: bool) -> 
 
 def _with_matrices(request: Request, table: Table) -> Request:
     """In a formula, a matrix that the reader took apart stands for its columns, side by side."""
-    whole = {
-        name: "cbind({})".format(
-            ", ".join(
-                f"`{suffix or j + 1}` = `{part_of_matrix(name, j)}`"
-                for j, suffix in enumerate(suffixes)
-            )
+    whole = {}
+    for name, suffixes in table.matrices.items():
+        is_named = all(suffixes) and len(set(suffixes)) == len(suffixes)
+        parts = (
+            f"`{suffix if is_named else j + 1}` = `{part_of_matrix(name, j)}`"
+            for j, suffix in enumerate(suffixes)
         )
-        for name, suffixes in table.matrices.items()
-    }
+        whole[name] = f"cbind({', '.join(parts)})"
     texts = {name: getattr(request, name) for name in ("moderators", "controls")}
     changes: dict[str, Any] = {
         name: with_constants(text, {**constants_of(text), **whole})

@@ -177,6 +177,7 @@ def _check_not_damaged_utf8(data: bytes, name: str) -> None:
         raise InputError(
             "{name} is UTF-8, but line {line} is not. {fix}",
             code="mixed_encoding",
+            field="encoding",
             fix=Phrase("Correct that line, or give `encoding`."),
             name=name,
             line=line,

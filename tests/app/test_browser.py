@@ -183,7 +183,7 @@ def test_what_is_taken_away_gives_the_number_again(visit, rscript, tmp_path):
     page = visit()
     field(page, "Start from an example").select_option("arms")
     field(page, "Prompt 1: name").fill(HOSTILE)
-    field(page, "What to compare").fill("1 -1")
+    expect(field(page, "What to compare").locator(":checked")).to_have_text(HOSTILE)
     field(page, "Prompt 2: chance").fill("0.2")
     unfold(page, "The simulation and the report")
     field(page, "Title").fill(HOSTILE)

@@ -80,7 +80,7 @@ test_that("logical and character columns have R's terms", {
     expect_equal(names(coef(fit(trial, moderators = moderators))), colnames(model.matrix(moderators, trial)))
   }
   trial$place <- C(factor(trial$place), contr.sum)
-  expect_warning(fit(trial, moderators = ~place, prob = c(p = 0.4)), "contrasts")
+  expect_named(coef(fit(trial, moderators = ~place, prob = c(p = 0.4))), colnames(model.matrix(~place, trial)))
 })
 
 test_that("arms and binary outcomes", {

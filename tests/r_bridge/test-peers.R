@@ -100,8 +100,8 @@ test_that("dcee's tables, formulas and learners", {
     run(~1, ~x, cross_fit = TRUE)$fit$beta_hat
   })
   expect_true(identical(crossed[[1]], crossed[[2]]) && crossed[[1]] != crossed[[3]])
-  refused(run(~1, ~x, control_reg_method = "ranger"), '"ranger", a learner that mrtpower lacks. Use "lm"')
-  refused(run(~1, ~ z + s(x)), "ns(x, df = 4)")
+  refused(run(~1, ~x, control_reg_method = "sl"), '"sl", a learner that mrtpower lacks. Use "lm"')
+  refused(run(~1, ~ z + s(x), control_reg_method = "lm"), "ns(x, df = 4)")
   refused(run(~1, ~x, ntree = 5), "ntree")
 })
 
@@ -148,7 +148,7 @@ test_that("named weights, R's generics and the messages follow one rule", {
   same(confint(fit), summary(fit)$causal_excursion_effect[, 2:3])
   same(generics::tidy(fit)$estimate, summary(fit)$causal_excursion_effect[, 1])
   refused(predict(fit), "mrt_fit()")
-  refused(anova(fit), "mrt_test()")
+  same(anova(fit)[["Pr(>F)"]], summary(fit)$causal_excursion_effect[, "p-value"])
 
   expect_warning(emee2(count, "id", "y01", "a", "prob", ~1, ~1, "avail", verbose = FALSE), "^rand_prob varies.*Use emee ")
   unadjusted <- function(controls) dcee(distal, "id", "y", "a", "prob", ~1, controls, "avail", "set_to_zero")

@@ -7,8 +7,7 @@
 #' @param sd The SD pooled over arms, as a multiple of the planned one. It is above 0.
 #' @param sd_ratio Treated SD over untreated SD. It is above 0.
 #' @param effect_sd SD of the effect between people, in the effect's units. It is at least 0.
-#' @param dropout Share gone by the last day (or dropout_day), at an even rate. It is at least 0 and
-#'   below 1.
+#' @param dropout Share gone by the last day, at an even rate. It is at least 0 and below 1.
 #' @param missing Share of outcomes lost at random. It is at least 0 and below 1.
 #' @param eta Availability gains eta times C.
 #' @param eta1 Availability gains eta1 times C times its planned value.
@@ -24,5 +23,5 @@
 #'   and below 1.
 #' @param rate_cv A count's coefficient of variation between people's own rates. It is at least 0.
 #' @param cluster_sd SD of the effect between clusters, in the effect's units. It is at least 0.
-#' @param dropout_day The day by which dropout is reached. People go on leaving at that rate until
-#'   none are left. It is at least 2.
+#' @param dropout_day The day by which dropout is reached, if not the last. People go on leaving at
+#'   that rate until none are left. It is at least 2.

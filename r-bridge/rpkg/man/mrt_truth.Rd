@@ -47,8 +47,7 @@ name.}
 
 \item{effect_sd}{SD of the effect between people, in the effect's units. It is at least 0.}
 
-\item{dropout}{Share gone by the last day (or dropout_day), at an even rate. It is at least 0 and
-below 1.}
+\item{dropout}{Share gone by the last day, at an even rate. It is at least 0 and below 1.}
 
 \item{missing}{Share of outcomes lost at random. It is at least 0 and below 1.}
 
@@ -78,8 +77,8 @@ and below 1.}
 
 \item{cluster_sd}{SD of the effect between clusters, in the effect's units. It is at least 0.}
 
-\item{dropout_day}{The day by which dropout is reached. People go on leaving at that rate until
-none are left. It is at least 2.}
+\item{dropout_day}{The day by which dropout is reached, if not the last. People go on leaving at
+that rate until none are left. It is at least 2.}
 
 \item{x}{An object from this package.}
 }
