@@ -26,6 +26,7 @@ from mrtpower.files.table import matching
 # The chance of each warning where nothing is wrong. A stray column may follow from the treatment.
 _BY_CHANCE, _BY_CHANCE_IF_STRAY = 1e-3, 1e-6
 _LEAST_VARIANCE, _LEAST_GAP, _MOST_LEVELS, _FIRST_LOOK = 5, 0.01, 24, 500
+_COMMON = 5  # Rows
 _TIME_OF_DAY = re.compile(r"(decision[._ ]?)?(slot|hour|time[._ ]?of[._ ]?day|weekday)")
 
 
@@ -176,6 +177,12 @@ def _groupings(arm: _Randomized, unused: list[str]) -> Iterator[tuple[Phrase, In
             yield Phrase("column {column!r}", column=name), codes, is_time
 
 
+def _gives_away(groups: Ints, treated: Floats) -> bool:
+    """As "prompt opened" does: some common value is always treated, or never."""
+    count, ones = np.bincount(groups + 1), np.bincount(groups + 1, treated)
+    return bool(((count >= _COMMON) & ((ones == 0) | (ones == count))).any())
+
+
 def _is_made_of_outcome(groups: Ints, outcome: Floats) -> bool:
     known = (groups >= 0) & ~np.isnan(outcome)
     centred, groups = outcome[known] - outcome[known].mean(), groups[known]
@@ -185,7 +192,13 @@ def _is_made_of_outcome(groups: Ints, outcome: Floats) -> bool:
 
 def _warn_of_predictor(arms: list[_Randomized], unused: list[str]) -> None:
     """A score test that the treated share departs from `prob` more in some groups than others."""
-    groupings = list(_groupings(arms[0], unused))
+    treated = [arm.treated for arm in arms]
+    is_treated = np.sum(treated, axis=0)
+    groupings = [
+        (what, groups, is_earlier)
+        for what, groups, is_earlier in _groupings(arms[0], unused)
+        if is_earlier or not any(_gives_away(groups, a) for a in (is_treated, *treated))
+    ]
     found = []
     for arm in arms if groupings else ():
         by_row = arm.treated, arm.prob, arm.prob * (1 - arm.prob)
@@ -193,8 +206,7 @@ def _warn_of_predictor(arms: list[_Randomized], unused: list[str]) -> None:
             count, ones, expected, variance = (
                 np.bincount(groups + 1, each)[1:] for each in (None, *by_row)
             )
-            if not is_earlier and np.isin(ones[count > 0] / count[count > 0], (0, 1)).any():
-                continue  # Such as "prompt opened"
+
             if (large := variance >= _LEAST_VARIANCE).sum() < 2:
                 continue
             count, excess, variance = count[large], (ones - expected)[large], variance[large]

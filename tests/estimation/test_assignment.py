@@ -65,6 +65,13 @@ def test_what_follows_from_the_treatment_is_no_alarm():
     assert not said(trial.assign(**later))
 
 
+def test_nor_is_it_with_arms():
+    design = mrt.Design(42, 5, arms={"walk": {"effect": 0.1}, "stand": {"effect": 0.1}})
+    trial = mrt.simulate_trial(design, 40, seed=1).drop(columns=["prob_walk", "prob_stand"])
+    opened = (trial.treatment != "none") & (trial.index % 3 == 0)
+    assert not said(trial.assign(opened=opened), design=design)
+
+
 def test_lost_outcomes_are_not_blamed_on_the_randomizer():
     trial = null_trial()
     is_lost = (trial.treatment == 0) & (trial.outcome < -0.5) & (trial.index % 2 == 0)

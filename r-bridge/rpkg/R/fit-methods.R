@@ -89,7 +89,8 @@ mrt_control_coefficients <- function(fit, level = NULL) from_fit(fit, "control_c
 predict.mrt_fit <- function(object, newdata = NULL, level = NULL, alternative = "two-sided", ...) {
   warn_of_unused(...)
   if (is.list(newdata) && !is.data.frame(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
-  table <- from_fit(object, "predict", data = in_fitted_units(newdata, attr(object, "time_kinds")), level = level, alternative = alternative)
+  values <- in_fitted_units(newdata, attr(object, "time_kinds"))
+  table <- in_their_words(from_fit(object, "predict", data = values, level = level, alternative = alternative), c(data = "newdata"))
   # The moderators come back as they were given, with their classes.
   if (is.data.frame(newdata)) {
     for (name in intersect(names(table)[seq_len(match("estimate", names(table)) - 1)], names(newdata))) {
@@ -160,7 +161,7 @@ as_tidy <- function(frame) if (requireNamespace("tibble", quietly = TRUE)) tibbl
 #' @exportS3Method generics::tidy
 tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, alternative = "two-sided", ...) {
   warn_of_unused(...)
-  table <- estimands_of(x, conf.level, alternative)
+  table <- in_their_words(estimands_of(x, conf.level, alternative), c(level = "conf.level"))
   if (exponentiate) {
     if (is.null(table$relative_risk)) input_error("exponentiate is TRUE, but the effect is a difference. Leave it out.")
     table[c("estimate", "lower", "upper")] <- table[paste0("relative_risk", c("", "_lower", "_upper"))]
