@@ -75,6 +75,8 @@ test_that("residuals, fitted values and augment are lm's, on the usable rows", {
   shift <- 0.5
   for (outcome in list("log(steps + 0.5)", ~ log(steps + shift))) same(coef(update(part, outcome = outcome)), coef(part))
   expect_identical(deparse(formula(part, "controls")), "log(steps + 0.5) ~ x")
+  d$y <- structure(replace(d$y, 30, -99), na_values = -99, class = "labelled_spss")
+  expect_warning(mrt_fit(d, outcome = "y", treatment = "a", prob = 0.5, subset = t > 5 & on == 1), "Dropped 1 ")
   refused(update(part, subset = c(TRUE, FALSE)), "for each of the 1200 rows")
 })
 
@@ -145,7 +147,7 @@ test_that("no method swallows an argument", {
     said <- tryCatch(capture.output(get(name, asNamespace("mrtpower"))(object, nonsense = 1)), condition = conditionMessage)
     expect_match(said[1], "nonsense|does not cover", label = name)
   }
-  expect_warning(generics::tidy(fit, level = 0.8), "Give conf.level")
+  same(generics::tidy(fit, level = 0.8)$conf.low, confint(fit, level = 0.8)[, 1])
 })
 
 test_that("autoplot gives ggplots of the results' own numbers", {

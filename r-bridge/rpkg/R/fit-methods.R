@@ -159,7 +159,7 @@ as_tidy <- function(frame) if (requireNamespace("tibble", quietly = TRUE)) tibbl
 
 #' @rdname fit_methods
 #' @exportS3Method generics::tidy
-tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, alternative = "two-sided", ...) {
+tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = level, exponentiate = FALSE, alternative = "two-sided", ..., level = NULL) {
   warn_of_unused(...)
   table <- in_their_words(estimands_of(x, conf.level, alternative), c(level = "conf.level"))
   if (exponentiate) {

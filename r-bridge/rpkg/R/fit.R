@@ -49,13 +49,23 @@ rows_of_subset <- function(subset, data, caller) {
   input_error(sprintf("subset is %s. Give TRUE or FALSE for each of the %d rows, or row numbers.", deparse1(subset), nrow(data)))
 }
 
+# Taking rows would lose haven's labels and missing codes, unless that package is loaded.
+subset_of <- function(data, kept) {
+  part <- data[kept, , drop = FALSE]
+  for (j in which(vapply(data, inherits, TRUE, c("haven_labelled", "labelled", "labelled_spss")))) {
+    values <- unclass(data[[j]])[kept]
+    attributes(values) <- attributes(data[[j]])[names(attributes(data[[j]])) != "names"]
+    part[[j]] <- values
+  }
+  structure(part, names = names(data), mrtpower.source = "the subset")
+}
+
 # A fit that R's generics for models can work with.
 model_of <- function(name, arguments, call, subset, caller) {
   if (is.matrix(arguments$data)) arguments$data <- as.data.frame(arguments$data)
   whole <- arguments$data
   kept <- if (!is.null(subset)) rows_of_subset(subset, whole, caller)
-  if (!is.null(kept)) arguments$data <- structure(as.data.frame(whole)[kept, , drop = FALSE], mrtpower.source = "the subset")
-  if (anyDuplicated(names(whole))) names(arguments$data) <- names(whole)
+  if (!is.null(kept)) arguments$data <- subset_of(as.data.frame(whole), kept)
   result <- fit_of(name, arguments)
   if (!is.null(kept) && !is.null(result[["by_row"]])) result$by_row$row <- kept[result$by_row$row]
   call[[1]] <- call("::", quote(mrtpower), as.name(paste0("mrt_", name)))

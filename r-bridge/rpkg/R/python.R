@@ -24,8 +24,7 @@ warn_of_unused <- function(...) {
   unused <- given[!given %in% PASSED_BY_OTHERS]
   if (!length(unused)) return(invisible())
   unused[is.na(unused) | !nzchar(unused)] <- "an unnamed argument"
-  hint <- if ("level" %in% unused && "conf.level" %in% names(formals(sys.function(-1)))) " Give conf.level." else " Leave it out."
-  warn_in_r(sprintf("%s is not used here.%s", toString(unused), hint), list(code = "unused_argument", field = unused[1]))
+  warn_in_r(sprintf("%s is not used here. Leave it out.", toString(unused)), list(code = "unused_argument", field = unused[1]))
 }
 
 # Meanwhile, messages call our fields by these names: those of the package that is being imitated.

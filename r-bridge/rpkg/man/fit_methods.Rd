@@ -45,10 +45,11 @@ mrt_control_coefficients(fit, level = NULL)
 tidy.mrt_fit(
   x,
   conf.int = TRUE,
-  conf.level = NULL,
+  conf.level = level,
   exponentiate = FALSE,
   alternative = "two-sided",
-  ...
+  ...,
+  level = NULL
 )
 
 glance.mrt_fit(x, ...)
