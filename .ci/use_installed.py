@@ -33,7 +33,7 @@ def use_the_calculator() -> None:
                 while "44 people" not in page.recv(60):
                     pass
                 page.send(json.dumps({"method": "update", "data": {"check": True}}))
-                while "the fewest who reach 80%" not in page.recv(60):
+                while "Enrol 44 people" not in page.recv(60):
                     pass
         finally:
             server.terminate()
@@ -50,7 +50,7 @@ assert mrtpower("fit", folder / "trial.csv", "--availability", "available")["par
 swept = mrtpower("sweep", "sweep.toml", "--replicates", 50, "--workers", 1, "-o", folder / "s.nc")
 assert [cell["failed"] for cell in swept["cells"]] == [0] * 9
 mrtpower("report", "heartsteps.toml", "--replicates", 500, "-o", folder / "plan.html")
-assert "42 by the standard formula" in (folder / "plan.html").read_text(encoding="utf-8")
+assert "small sample, gives 42" in (folder / "plan.html").read_text(encoding="utf-8")
 if folder.name == "wheel":
     use_the_calculator()
 else:
