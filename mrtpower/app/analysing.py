@@ -11,12 +11,10 @@ from mrtpower.app.adopting import changes, with_estimates
 from mrtpower.app.data_questions import READING, Columns, data_arguments, data_form
 from mrtpower.app.jobs import Upload
 from mrtpower.app.labels import Labels
-from mrtpower.app.planning import Planning
+from mrtpower.app.planning import UNMENDED, Planning
 from mrtpower.app.visit import Visit, message_of, upload_of
-from mrtpower.bridge import Note
 
 _TYPING_SECONDS = 0.3
-_UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
 
 
 class Analysing:
@@ -83,7 +81,7 @@ class Analysing:
             if purpose != "fit":
                 of |= self.planning.of if purpose == "planned" else {}
                 if (plan := await self.planning.trial()) is None:
-                    raise InputError(_UNMENDED)
+                    raise InputError(UNMENDED)
                 length = {"days": plan.design.days, "per_day": plan.design.per_day}
                 arguments |= {"design": plan.design} if purpose == "planned" else length
             task = "pilot" if purpose == "pilot" else "fit"

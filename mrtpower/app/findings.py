@@ -40,11 +40,11 @@ def _averages(fit: Any) -> Iterator[str]:
         yield f"Compared with {second}, {'being in ' * are_states}{first} {size}."
 
 
-def _change(fit: Any, moderator: str) -> Iterator[str]:
-    p_value = test_of_change(fit).p_value
+def _change(fit: Any) -> Iterator[str]:
+    series, p_value = effect_along(fit), test_of_change(fit).p_value
+    moderator, has_groups = series.over, bool(groups_of(fit)[0])
     verdict = "There is evidence" if p_value < 1 - fit.level else "The data do not show"
     yield f"{verdict} that the effect on {fit.outcome} varies with {moderator} ({_p(p_value)})."
-    series, has_groups = effect_along(fit), bool(groups_of(fit)[0])
     verb = "multiplies" if series.no_effect else "changes"
     for group, table in series.table.groupby("group", sort=False):
         ends = table.iloc[[0, -1]] if series.is_line else table.iloc[:_MOST_LEVELS]
@@ -57,7 +57,7 @@ def _change(fit: Any, moderator: str) -> Iterator[str]:
 
 def findings(fit: Any, arguments: Mapping[str, Any]) -> list[str]:
     if "moderators" in arguments:
-        return list(_change(fit, effect_along(fit).over))
+        return list(_change(fit))
     if "design" not in arguments:
         return list(_averages(fit))
     test, alpha = fit.test(), arguments["design"].alpha

@@ -24,7 +24,7 @@ from mrtpower.bridge.plans import plan_from
 _PAINTER = ThreadPoolExecutor(1)  # Matplotlib is not safe in several threads.
 _SETTLE_SECONDS = 0.25
 _USUAL_REPLICATES = 40_000
-_UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
+UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class Planning:
         """`wait` lets a value be typed to its end before a process is started for it."""
         visit, of, worked = self.visit, self.of, await asyncio.shield(self.worked)
         if worked.question is None or worked.draft is None:
-            await visit.show(of, check=views.problem(_UNMENDED))
+            await visit.show(of, check=views.problem(UNMENDED))
             return
         if self.plan is None or self.plan.method != "simulation":
             draft, question = worked.draft, worked.question

@@ -5,9 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrtpower.checks.problems import InputError
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.estimation.prediction import terms_at
 from mrtpower.estimation.result import Fit
 from mrtpower.formula.terms import INTERCEPT, columns_by_term
 
@@ -44,16 +41,7 @@ def tests_by_term(result: Fit, terms: Any = None) -> pd.DataFrame:
 
 def weights_at(result: Fit, data: Any) -> pd.DataFrame:
     """The weights on the coefficients that give the effect at each row, for each group in turn."""
-    model = result._model
-    if model.terms is None:
-        raise InputError(
-            "This fit was saved without its terms. Fit it again.",
-            code="saved_without_terms",
-            field="data",
-        )
-    terms, groups = terms_at(model.terms, data, {})[1], np.eye(max(len(model.arms), 1))
-    rows = [np.kron(group, terms[j % len(terms)]) for j, group in enumerate(groups)]
-    return pd.DataFrame(np.vstack(rows)).rename(columns=str)
+    return pd.DataFrame(np.vstack(result._model.weights_at(data, {})[1])).rename(columns=str)
 
 
 def grid_of(result: Fit) -> dict[str, Any]:
@@ -67,8 +55,8 @@ def grid_of(result: Fit) -> dict[str, Any]:
         "categories": [name for name, is_factor, _ in terms.columns if is_factor] if terms else [],
     }
     if terms and terms.design and model.profiles:
-        design, clock = Design(**terms.design), next(iter(model.profiles))
-        last = design.days if clock == "day" else len(schedule_of(design).prob)
+        clock = next(iter(model.profiles))
+        last = terms.design["days"] * (1 if clock == "day" else terms.design.get("per_day", 1))
         about |= {"variables": [clock], "last": last}
     return about
 

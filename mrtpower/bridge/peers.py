@@ -78,11 +78,8 @@ def wcls(data: Any, **arguments: Any) -> tuple[Fit, Working]:
     plain = _fitted(matrices, False) if result.correction else result
     working["plain_covariance"] = _all_coefficients(plain)["covariance"]
     by_row = np.full((3, len(trial.source.table)), [[np.nan], [np.nan], [0.0]])
-    by_row[:, trial.rows] = (
-        rows.regressors(rows.numerator) @ working.pop("theta"),
-        rows.outcome,
-        rows.weight,
-    )
+    by_row[:, trial.rows] = result.fitted.to_numpy(), rows.outcome, rows.weight
+    del working["theta"]
     return result, working | {"by_row": dict(zip(("fitted", "y", "weight"), by_row, strict=True))}
 
 

@@ -22,6 +22,14 @@ def _shape(value: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
     return None, value
 
 
+def _python_keywords(fields: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={_python(value)}" for name, value in fields.items()]
+
+
+def _r_keywords(fields: Mapping[str, Any]) -> list[str]:
+    return [f"{name} = {_r(value)}" for name, value in fields.items()]
+
+
 def _python(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_python, value))}]"
@@ -29,7 +37,7 @@ def _python(value: Any) -> str:
         return _string(value) if isinstance(value, str) else repr(value)
     shape, parts = _shape(value)
     if shape:
-        return f"mrt.{shape.title()}({', '.join(f'{k}={_python(v)}' for k, v in parts.items())})"
+        return f"mrt.{shape.title()}({', '.join(_python_keywords(parts))})"
     return f"{{{', '.join(f'{_string(k)}: {_python(v)}' for k, v in parts.items())}}}"
 
 
@@ -45,7 +53,7 @@ def _r(value: Any) -> str:
         return _string(value) if isinstance(value, str) else repr(value).removesuffix(".0")
     shape, parts = _shape(value)
     if shape:
-        return f"mrt_{shape}({', '.join(f'{k} = {_r(v)}' for k, v in parts.items())})"
+        return f"mrt_{shape}({', '.join(_r_keywords(parts))})"
     return f"list({', '.join(f'{_string(k)} = {_r(v)}' for k, v in parts.items())})"
 
 
@@ -77,9 +85,9 @@ def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tup
     python, r = [_string(file)], [_string(file)]
     for name, value in arguments.items():
         if name == "design":
-            fields = value.to_dict().items()
-            python.append(f"design=mrt.Design({', '.join(f'{k}={_python(v)}' for k, v in fields)})")
-            r.append(f"design = mrt_design({', '.join(f'{k} = {_r(v)}' for k, v in fields)})")
+            fields = value.to_dict()
+            python.append(f"design=mrt.Design({', '.join(_python_keywords(fields))})")
+            r.append(f"design = mrt_design({', '.join(_r_keywords(fields))})")
         else:
             python.append(f"{name}={_python(value)}")
             r.append(f"{name} = {_r(value)}")
@@ -102,7 +110,7 @@ def python_code(plan: Plan) -> str:
             *(f"    {k}={_python(v)}," for k, v in fields.items()),
             ")",
         ]
-    arguments = [f"{k}={_python(v)}" for k, v in _settings(plan).items()]
+    arguments = _python_keywords(_settings(plan))
     if plan._question.has_named_truths:
         arguments.append(f"truth={{{_named_truths(plan, ': ')}}}")
     elif "truth" in records:
@@ -121,7 +129,7 @@ def r_code(plan: Plan) -> str:
             ",\n".join(f"  {k} = {_r(v)}" for k, v in fields.items()),
             ")",
         ]
-    arguments = [f"{k} = {_r(v)}" for k, v in _settings(plan).items()]
+    arguments = _r_keywords(_settings(plan))
     if plan._question.has_named_truths:
         arguments.append(f"truth = list({_named_truths(plan, ' = ')})")
     elif "truth" in records:

@@ -12,7 +12,7 @@ from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.bases import span_of
 from mrtpower.design.contrasts import parse_contrast, tested_rows
-from mrtpower.estimation.prediction import Terms
+from mrtpower.estimation.prediction import Terms, terms_at
 from mrtpower.estimation.sandwich import Effect
 from mrtpower.formula.terms import INTERCEPT, columns_by_term
 
@@ -60,6 +60,18 @@ class Model:
         items: list[Any] = list(given) if valid.is_sequence(given) else [given]
         rows = [items] if all(map(valid.is_number, items)) else items
         return np.array([_weights(row, self.names) for row in rows])
+
+    def weights_at(self, data: Any, options: Mapping[str, Any]) -> tuple[Any, list[Floats]]:
+        """The moderators' columns, and for each group the weights that give its effect there."""
+        if self.terms is None:
+            raise InputError(
+                "This fit was saved without its terms. Fit it again to predict.",
+                code="saved_without_terms",
+                field="data",
+            )
+        used, terms = terms_at(self.terms, data, options)
+        groups = enumerate(np.eye(max(len(self.arms), 1)))
+        return used, [np.asarray(np.kron(group, terms[j % len(terms)])) for j, group in groups]
 
     def picked(self, terms: Any) -> tuple[list[str], Floats]:
         """The names of these terms' coefficients, or of these combinations; and L for them."""

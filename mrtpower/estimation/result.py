@@ -17,7 +17,6 @@ from mrtpower.design.wording import RESULT_FORMAT
 from mrtpower.estimation.inference import TWO_SIDED, JointTest, intervals, side_of
 from mrtpower.estimation.layout import Block, as_html, as_text
 from mrtpower.estimation.model import Model, combined, compared, contrast_rows
-from mrtpower.estimation.prediction import terms_at
 from mrtpower.estimation.sandwich import wald_statistic
 from mrtpower.files.options import READ_KEYS, ReadArguments
 from mrtpower.files.reader import Data
@@ -294,17 +293,9 @@ class Fit:
         """
         model = self._model
         valid.check_keys("predict", options, READ_KEYS)
-        if model.terms is None:
-            raise InputError(
-                "This fit was saved without its terms. Fit it again to predict.",
-                code="saved_without_terms",
-                field="data",
-            )
-        used, terms = terms_at(model.terms, data, options)
-        groups, tables = list(model.arms) or [""], []
-
-        for j, group in enumerate(groups):
-            weights = np.kron(np.eye(len(groups))[j], terms[j % len(terms)])
+        used, by_group = model.weights_at(data, options)
+        tables = []
+        for group, weights in zip(model.arms or [""], by_group, strict=True):
             table = self._table(weights, range(len(used)), level, alternative)
             table = table.drop(columns=["t", "df"]).set_axis(used.index)
             if model.arms:

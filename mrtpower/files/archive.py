@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 from mrtpower.checks import limits
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed, suggestion
+from mrtpower.files.source import SMALLER
 from mrtpower.files.table import matching
 
 _DOCUMENTS = (".md", ".pdf", ".doc", ".docx", ".html", ".r", ".py", ".json", ".png", ".jpg")
@@ -35,8 +36,10 @@ def unzipped(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, st
         members = list(filter(_may_hold_data, archive.infolist()))
         member, is_chosen = _chosen(members, name, sheet)
         # zipfile never unpacks more than the stated size.
-        what, fix = "The unpacked size of {name}", "Keep only the rows and columns that are needed."
-        limits.check_limit(what, member.file_size, limits.FILE_BYTES, fix, name=name, field="data")
+        what = "The unpacked size of {name}"
+        limits.check_limit(
+            what, member.file_size, limits.FILE_BYTES, SMALLER, name=name, field="data"
+        )
         try:
             return archive.read(member), PurePosixPath(member.filename).name, is_chosen
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):

@@ -33,7 +33,7 @@ _MARKS = (
 _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)
 ]
-_SMALLER = "Keep only the rows and columns that are needed."
+SMALLER = "Keep only the rows and columns that are needed."
 
 
 def existing_file(field: str, path: Any) -> Path:
@@ -66,7 +66,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, unpacked if it is compressed."""
     try:
         limits.check_limit(
-            "The size of {file} in bytes", path.stat().st_size, limit, _SMALLER, file=path.name
+            "The size of {file} in bytes", path.stat().st_size, limit, SMALLER, file=path.name
         )
         data = path.read_bytes()
     except OSError as error:
@@ -102,7 +102,7 @@ def _check_unpacked_size(name: str, stream: IO[bytes], limit: int) -> None:
     size = 0
     while size <= limit and (piece := stream.read(2**22)):
         size += len(piece)
-    limits.check_limit("The unpacked size of {file} so far", size, limit, _SMALLER, file=name)
+    limits.check_limit("The unpacked size of {file} so far", size, limit, SMALLER, file=name)
 
 
 @lru_cache(maxsize=4096)
