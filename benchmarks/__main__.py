@@ -6,6 +6,7 @@ import sys
 from benchmarks.measure import yardstick
 
 GROUPS = (
+    "waits",
     "sizing",
     "fitting",
     "analyses",

@@ -73,7 +73,8 @@ def cases(folder: Path) -> dict:
     arms = {name: {"prob": 0.3, "effect": plan().effect} for name in "ab"}
     calibrate = partial(mrt.calibrate, plan(), threads=1)
     means = np.linspace(0.09, 0.11, 200)
-    lossy, steady = mrt.Truth(dropout=0.2, sd_ratio=1.2), mrt.Design(42, 5, 0.4, 0.5, 0.1)
+    lossy = mrt.Truth(dropout=0.2, sd_ratio=1.2)
+    steady = mrt.Design(42, 5, 0.4, 0.5, 0.1)
     return {
         "Build and size HeartSteps": lambda: sum(mrt.sample_size(plan(m)).n for m in means),
         "Size it with the correction, under a truth": lambda: [

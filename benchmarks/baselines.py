@@ -39,9 +39,11 @@ def geepack_seconds(trial: pd.DataFrame) -> float | None:
 def batched_numpy(trials: int, rng: np.random.Generator) -> np.ndarray:
     """Simulate and test HeartSteps trials with the effect alone; returns their statistics."""
     k = np.arange(42.0).repeat(5)
-    z, effect = np.vander(k / 42, 3, increasing=True), 56 * k - k**2
+    z = np.vander(k / 42, 3, increasing=True)
+    effect = 56 * k - k**2
     shape = (trials, 42, 210)
-    available, centred = rng.random(shape) < 0.5, (rng.random(shape) < 0.4) - 0.4
+    available = rng.random(shape) < 0.5
+    centred = (rng.random(shape) < 0.4) - 0.4
     outcome = centred * (0.1 * effect / effect.mean()) + rng.standard_normal(shape)
     pairs = (z[:, :, None] * z[:, None, :]).reshape(210, 9)
     weights = [available * 1.0, available * centred, available * centred**2]
@@ -50,5 +52,6 @@ def batched_numpy(trials: int, rng: np.random.Generator) -> np.ndarray:
     score = np.concatenate([(w * outcome) @ z for w in weights[:2]], axis=-1)[..., None]
     bread = gram.sum(axis=1, keepdims=True)
     theta = np.linalg.solve(bread, score.sum(axis=1, keepdims=True))
-    u, beta = np.linalg.solve(bread - gram, score - gram @ theta)[:, :, 3:, 0], theta[:, 0, 3:]
+    u = np.linalg.solve(bread - gram, score - gram @ theta)[:, :, 3:, 0]
+    beta = theta[:, 0, 3:]
     return np.sum(beta * np.linalg.solve(u.mT @ u, beta), axis=(1, 2))

@@ -4,7 +4,7 @@ import runpy
 import statistics
 from pathlib import Path
 
-from benchmarks.measure import row, yardstick
+from benchmarks.measure import wait_row
 
 _HELPERS = Path(__file__).parent.parent / "tests" / "calculator.py"
 _CHANGE = """async days => {
@@ -30,8 +30,8 @@ def main() -> None:
         page = browser.new_page()
         page.goto(address)
         page.wait_for_selector("#stress img")
-        rounds = [[t / yardstick() for t in page.evaluate(_CHANGE, d)] for d in range(43, 64)]
+        rounds = [page.evaluate(_CHANGE, days) for days in range(43, 64)]
     shown = ("new N", "power and curve plots", "stress test")
     for what, costs in zip(shown, zip(*rounds, strict=True), strict=True):
-        row(f"A change shows its {what}: median of 21", statistics.median(costs), "yardsticks")
-        row("The same: worst", max(costs), "yardsticks")
+        wait_row(f"A change shows its {what}: median of 21", statistics.median(costs))
+        wait_row("The same: worst", max(costs))

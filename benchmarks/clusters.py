@@ -20,7 +20,8 @@ import mrtpower as mrt
 from benchmarks.measure import heartsteps, row, seconds
 from mrtpower.sweeps.blocks import task_work, trial_work
 
-WORKERS, HOSTS = 500, 5
+WORKERS = 500
+HOSTS = 5
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 # Each of these would poll hundreds of times a second in a process of a hundred workers.
 _SHARED_PROCESS = {
@@ -82,7 +83,9 @@ def task_seconds() -> float:
 
 def keep_busy(client: Client, length: float, rounds: int) -> tuple[float, float]:
     """The busy share from first task to last, and the client's memory late on over early on."""
-    count, memory, started = WORKERS * rounds, [], time.perf_counter()
+    count = WORKERS * rounds
+    memory = []
+    started = time.perf_counter()
     for done, _ in enumerate(DaskBackend(client).run(time.sleep, [length] * count), 1):
         if done in (count // 4, 3 * count // 4):
             memory.append(psutil.Process().memory_info().rss)

@@ -13,15 +13,19 @@ import mrtpower as mrt
 from benchmarks.fresh_designs import KINDS, Case, draw
 from benchmarks.measure import row
 from mrtpower.checks.problems import collect_warnings
+from mrtpower.design.design import schedule_of
 from mrtpower.design.groups import group_names
-from mrtpower.design.plan import schedule_of
 from mrtpower.design.truth import known_part
 from mrtpower.simulation.power import Simulation
 from mrtpower.simulation.precision import SimulatedWidths
 from mrtpower.sizing.precision import PrecisionCurve
 
-TRIALS, SEED_OF_THE_CHECK, SEED_OF_THE_DESIGNS = 40_000, 987, 2027
-FOR_PEOPLE, FOR_EACH_OTHER, MOST_UNITS = 160, 30, 100
+TRIALS = 40_000
+SEED_OF_THE_CHECK = 987
+SEED_OF_THE_DESIGNS = 2027
+FOR_PEOPLE = 160
+FOR_EACH_OTHER = 30
+MOST_UNITS = 100
 
 
 def cases(question: int) -> Iterator[tuple[str, Case]]:
@@ -43,7 +47,11 @@ def has_spare_people(plan) -> bool:
 
 
 def people() -> None:
-    powers, excesses, spare, simulated, refused = [], [], [], 0, 0
+    powers = []
+    excesses = []
+    spare = []
+    simulated = 0
+    refused = 0
     for kind, case in itertools.islice(cases(0), FOR_PEOPLE):
         try:
             plan = mrt.plan(case.design, truth=case.truth)
@@ -96,7 +104,8 @@ def precision_gap(case: Case) -> float:
 
 def other_question(number: int, name: str, gap) -> None:
     """A question that is refused, as when no length is enough, has no number to judge."""
-    gaps, refused = [], 0
+    gaps = []
+    refused = 0
     for _, case in cases(number):
         try:
             gaps.append(100 * gap(case))

@@ -27,7 +27,9 @@ PHRASES = {
 
 def clean_design(rng: np.random.Generator) -> mrt.Design:
     """Its terms follow its effects, and its arms' shapes keep to their open days."""
-    days, per_day, level = int(rng.integers(7, 60)), int(rng.integers(1, 6)), rng.uniform(0.15, 0.4)
+    days = int(rng.integers(7, 60))
+    per_day = int(rng.integers(1, 6))
+    level = rng.uniform(0.15, 0.4)
     prob = [level, mrt.Weekly(level, level / 2), mrt.Linear(level / 2, level)][rng.integers(3)]
     fields = {"prob": prob, "effect": [0.1, mrt.Linear(0.05, 0.15)][rng.integers(2)]}
     if (kind := rng.integers(3)) == 1:
@@ -40,7 +42,8 @@ def clean_design(rng: np.random.Generator) -> mrt.Design:
 
 def with_bystanders(trial: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Columns that resemble faults, and are none."""
-    rows, is_treated = len(trial), ~trial["treatment"].isin([0, "none"])
+    rows = len(trial)
+    is_treated = ~trial["treatment"].isin([0, "none"])
     return trial.assign(
         id=trial["id"].map(["{}", "{:03d}", "P{:02d}"][rng.integers(3)].format),
         home=1 * (rng.random(rows) < rng.uniform(0.02, 0.98)),
@@ -78,7 +81,8 @@ def analyse(design: mrt.Design, rng: np.random.Generator) -> None:
 
 
 def main() -> None:
-    rng, counts = np.random.default_rng(1), Counter()
+    rng = np.random.default_rng(1)
+    counts = Counter()
     for _ in range(TRIALS):
         with collect_warnings() as planning:
             design = clean_design(rng)

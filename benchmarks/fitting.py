@@ -24,11 +24,13 @@ def main() -> None:
     trial = mrt.simulate_trial(heartsteps(), 42, seed=1)
     faster = ratio(partial(statsmodels_gee, trial), partial(fit, trial), rounds=31)
     row("`fit` on one HeartSteps trial", faster, "× as fast as statsmodels GEE")
-    large, small = partial(fit, with_rows(5_000_000)), partial(fit, with_rows(500_000))
+    large = partial(fit, with_rows(5_000_000))
+    small = partial(fit, with_rows(500_000))
     row("`fit`, 5 million rows over 500,000: time", ratio(large, small, 3), "×")
     row("The same: memory", peak_bytes(large) / peak_bytes(small), "×")
     with tempfile.TemporaryDirectory() as folder:
-        path, trial = Path(folder, "trial.csv"), with_rows(1_000_000)
+        path = Path(folder, "trial.csv")
+        trial = with_rows(1_000_000)
         for name, dialect in (
             ("CSV", {}),
             ("CSV with decimal commas", {"sep": ";", "decimal": ","}),

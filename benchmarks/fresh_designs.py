@@ -8,13 +8,15 @@ import numpy as np
 
 import mrtpower as mrt
 from mrtpower.checks.problems import collect_warnings
-from mrtpower.design.plan import with_effect
+from mrtpower.design.design import with_effect
 from mrtpower.design.scenario import scaled_effect
 from mrtpower.design.truth import without_feedback
 
 
 @dataclasses.dataclass(frozen=True)
 class Case:
+    """A design and a truth, with a number of people."""
+
     design: mrt.Design
     truth: mrt.Truth | None
     n: int
@@ -26,8 +28,10 @@ def pick(rng: np.random.Generator, *choices):
 
 def common_fields(rng: np.random.Generator) -> tuple[dict, Callable]:
     """The schedule and the terms, and a function that gives the effect's shape a mean."""
-    days, terms = int(rng.integers(10, 61)), int(rng.integers(1, 4))
-    start, peak = pick(rng, 0.3, 1.5), math.ceil(0.7 * days)
+    days = int(rng.integers(10, 61))
+    terms = int(rng.integers(1, 4))
+    start = pick(rng, 0.3, 1.5)
+    peak = math.ceil(0.7 * days)
     shapes = float, lambda m: mrt.Linear(start * m, m), lambda m: mrt.Quadratic(0, m, peak)
     fields = {
         "days": days,
@@ -88,7 +92,8 @@ def adaptive(rng: np.random.Generator) -> tuple[dict, dict]:
 
 
 def states(rng: np.random.Generator, stickiness: float | None = None) -> tuple[dict, dict]:
-    (fields, shape), rare = common_fields(rng), rng.uniform(0.2, 0.5)
+    fields, shape = common_fields(rng)
+    rare = rng.uniform(0.2, 0.5)
     fields["states"] = {
         name: {"share": share, "prob": rng.uniform(0.2, 0.6), "effect": shape(effect)}
         for name, share, effect in (("low", 1 - rare, 0.003), ("high", rare, 0.01))
@@ -219,10 +224,12 @@ def draw(kind: Callable, rng: np.random.Generator, most_units: int = 70) -> Case
         n *= fields.get("cluster_size", 1)
         try:
             with collect_warnings():
-                design, truth = mrt.Design(**fields), mrt.Truth(**departures)
+                design = mrt.Design(**fields)
+                truth = mrt.Truth(**departures)
                 if design.base_rate and rng.random() < 0.25:
                     design = with_effect(design, scaled_effect(design, truth, -1))
-                target, known = rng.uniform(0.65, 0.9), without_feedback(truth)
+                target = rng.uniform(0.65, 0.9)
+                known = without_feedback(truth)
                 found = mrt.detectable_effect(design, n, target, truth=known)
                 return Case(with_effect(design, found.effect), truth if departures else None, n)
         except mrt.InputError:

@@ -71,3 +71,9 @@ def python(*arguments: str, **keywords: object) -> Call:
 def row(what: str, value: float, unit: str) -> None:
     number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     print(f"| {what} | {number} {unit} |", flush=True)
+
+
+def wait_row(what: str, taken: float) -> None:
+    """A time that a person feels, so in milliseconds too."""
+    milliseconds = float(f"{1000 * taken:.2g}")
+    print(f"| {what} | {milliseconds:,g} ms; {taken / yardstick():,.0f} yardsticks |", flush=True)

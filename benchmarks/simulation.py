@@ -66,7 +66,8 @@ def one_trial() -> None:
 
 
 def further_designs() -> None:
-    bounds, arm = {"prob_min": 0.2, "prob_max": 0.8}, {"effect": PLAN.effect}
+    bounds = {"prob_min": 0.2, "prob_max": 0.8}
+    arm = {"effect": PLAN.effect}
     states = {"calm": {"prob": 0.2}, "stressed": {"prob": 0.6}}
     late = {"a": arm, "b": {"effect": mrt.Quadratic(0, 0.1, 15), "start_day": 22}}
     count = {"outcome_type": "count", "base_rate": 2, "dispersion": 0.5, "zero_inflation": 0.2}
@@ -88,7 +89,8 @@ def further_designs() -> None:
 
 
 def other_ways() -> None:
-    trial, rng = mrt.simulate_trial(PLAN, 42, seed=1), np.random.default_rng(1)
+    trial = mrt.simulate_trial(PLAN, 42, seed=1)
+    rng = np.random.default_rng(1)
     row(
         "Batched NumPy, power only",
         yardsticks(lambda: baselines.batched_numpy(20, rng), 20, 15),

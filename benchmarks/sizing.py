@@ -27,13 +27,15 @@ def main() -> None:
         ratio(command, python("-c", "import scipy.stats")),
         "× `import scipy.stats`",
     )
-    large, small = partial(long_trial, 500_000), partial(long_trial, 50_000)
+    large = partial(long_trial, 500_000)
+    small = partial(long_trial, 50_000)
     row(
         "Sizing with and without a truth, 500,000 decisions over 50,000: time",
         ratio(large, small),
         "×",
     )
     row("The same: memory", peak_bytes(large) / peak_bytes(small), "×")
-    large, small = partial(large, True), partial(small, True)
+    large = partial(large, True)
+    small = partial(small, True)
     row("The same, allowing for the small sample: time", ratio(large, small), "×")
     row("And its memory", peak_bytes(large) / peak_bytes(small), "×")

@@ -8,9 +8,9 @@ import numpy as np
 import mrtpower as mrt
 from benchmarks import fresh_designs
 from mrtpower.checks.problems import collect_warnings
-from mrtpower.sizing.correction import Correction
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.roughness import BY_TWO_POINTS, roughness
+from mrtpower.sizing.small_sample_formula import Correction
 
 HEADER = "| Designs | How many | Standard formula: mean, range | Corrected: mean, range |"
 TRIALS = 40_000
@@ -29,7 +29,8 @@ KINDS = {
 
 def compare(kind: Callable, count: int, seed: int) -> np.ndarray:
     """A row a design: N, whether it is noted as rough, and the error of each formula."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for index in range(count):
         case = fresh_designs.draw(kind, rng)
         with collect_warnings():

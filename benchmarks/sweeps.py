@@ -63,7 +63,8 @@ class Metered:
     """Adds up the processor time of a backend's tasks, which tracks the machine's drift."""
 
     def __init__(self, backend: mrt.Backend) -> None:
-        self.backend, self.work = backend, 0.0
+        self.backend = backend
+        self.work = 0.0
 
     def run(self, function: Callable, tasks: Iterable) -> Iterator:
         for result, taken in self.backend.run(partial(timed, function), tasks):
@@ -74,7 +75,8 @@ class Metered:
 def dask_against_processes() -> None:
     sweep = partial(mrt.sweep, heartsteps(), {"n": range(35, 55)}, seed=1)
     replicates = int(2000 * 60 / seconds(partial(sweep, replicates=2000, threads=2)))
-    dask, plain = Metered(DaskBackend(workers=2)), Metered(Processes())
+    dask = Metered(DaskBackend(workers=2))
+    plain = Metered(Processes())
     wall = seconds(partial(sweep, replicates=replicates, backend=dask))
     wall /= seconds(partial(sweep, replicates=replicates, backend=plain))
     what = "Dask on a sweep of a minute, start-up included"

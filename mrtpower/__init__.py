@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from mrtpower._version import __version__
 from mrtpower.checks.problems import InputError, MRTWarning
 from mrtpower.design.curves import Linear, Quadratic, Ramp, Weekly
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 
 if _TYPE_CHECKING:
     from mrtpower.app.launch import run_app
     from mrtpower.documents.calibrated_report import report
-    from mrtpower.estimation.distal import fit_distal
-    from mrtpower.estimation.effect_curve import effect_curve
-    from mrtpower.estimation.fit import fit
-    from mrtpower.estimation.mediation import fit_mediation
+    from mrtpower.estimation.curve.effect_curve import effect_curve
+    from mrtpower.estimation.distal.excursion_effect import fit_distal
+    from mrtpower.estimation.distal.mediation import fit_mediation
+    from mrtpower.estimation.proximal.excursion_effect import fit
     from mrtpower.files.curve_file import read_curve
     from mrtpower.paper.reproduce import reproduce
     from mrtpower.planning.calibrate import calibrate
@@ -44,12 +44,12 @@ _HOMES = {
     "Backend": "simulation.backend",
     "calibrate": "planning.calibrate",
     "detectable_effect": "planning.detectable",
-    "effect_curve": "estimation.effect_curve",
+    "effect_curve": "estimation.curve.effect_curve",
     "expected_power": "planning.expected",
     "fewest_days": "planning.days",
-    "fit": "estimation.fit",
-    "fit_distal": "estimation.distal",
-    "fit_mediation": "estimation.mediation",
+    "fit": "estimation.proximal.excursion_effect",
+    "fit_distal": "estimation.distal.excursion_effect",
+    "fit_mediation": "estimation.distal.mediation",
     "from_pilot": "planning.pilot",
     "plot_curves": "plots.plots",
     "plot_effect_curve": "plots.curve_plot",

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from mrtpower import Design, Truth
 from mrtpower.checks.fields import declared
-from mrtpower.estimation.further_requests import CurveRequest, MediationRequest
-from mrtpower.estimation.request import Request
+from mrtpower.estimation.curve.request import CurveRequest
+from mrtpower.estimation.data.request import Request
+from mrtpower.estimation.distal.request import MediationRequest
 from mrtpower.files.options import ReadOptions
 
 

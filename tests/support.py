@@ -49,6 +49,10 @@ LATE = mrt.Design(
 )
 # A correct estimate is this many standard errors off about once in 16,000 checks.
 SIGMAS = 4
+HOSTILE = '</title><script>console.error("ran")</script><img src="x.png"> $\\frac$ {{ 7*7 }}'
+HOSTILE_DESIGN = mrt.Design(
+    14, 2, arms={HOSTILE: {"prob": 0.3, "effect": 0.3}, "_b": {"prob": 0.2, "effect": 0.1}}
+)
 
 
 def heartsteps(mean):

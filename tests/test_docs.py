@@ -51,7 +51,8 @@ def test_shell_examples(page, tmp_path):
 
 @pytest.mark.outside
 @pages_with("r")
-def test_r_examples(page, rscript):
+def test_r_examples(page, rscript, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
     assert rscript("\n".join(blocks(page, "r")))
 
 

@@ -32,6 +32,14 @@ class DaskBackend:
             default a local cluster is started on loopback for each sweep and closed afterwards;
             in a `with` block, one serves the whole block.
         workers: Processes in the local cluster; one for each core by default.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> from mrtpower_dask import DaskBackend
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> swept = mrt.sweep(design, {"n": [30, 40]}, seed=1, backend=DaskBackend(workers=2))
+        >>> swept["power"].shape
+        (2,)
     """
 
     def __init__(self, cluster: Any = None, *, workers: int | None = None) -> None:
@@ -50,8 +58,10 @@ class DaskBackend:
                 code="not_a_cluster",
                 cluster=cluster,
             )
-        self._cluster, self._workers = cluster, check_threads(workers, "workers")
-        self._held, self._connection = ExitStack(), list[tuple[Client, LocalWorkers | None]]()
+        self._cluster = cluster
+        self._workers = check_threads(workers, "workers")
+        self._held = ExitStack()
+        self._connection = list[tuple[Client, LocalWorkers | None]]()
         self._run: Run | None = None
 
     @property

@@ -81,8 +81,9 @@ class LocalWorkers:
                 field="backend",
                 last_words=last_words,
             )
-        for i in dead if any_joined else ():
-            self._processes[i] = self._start()
+        if any_joined:
+            for i in dead:
+                self._processes[i] = self._start()
 
     def close(self) -> None:
         for process in self._processes:

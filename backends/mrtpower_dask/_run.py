@@ -24,10 +24,15 @@ from mrtpower_dask._local import LocalWorkers, import_folders
 
 _log = logging.getLogger("mrtpower_dask")
 _REMOTE = Path(_remote.__file__).read_text("utf-8")
-_LOOK_SECONDS, _ANSWER_SECONDS, _GIVE_UP_SECONDS = 1.0, 10.0, 120.0
-_TASKS_A_THREAD, _ATTEMPTS, _FETCHES = 3, 5, 32
+_LOOK_SECONDS = 1.0
+_ANSWER_SECONDS = 10.0
+_GIVE_UP_SECONDS = 120.0
+_TASKS_A_THREAD = 3
+_ATTEMPTS = 5
+_FETCHES = 32
 # An adaptive cluster grows by the work that its scheduler can see, so this much more waits there.
-_BACKLOG_TASKS, _BACKLOG_BYTES = 2000, 2**26
+_BACKLOG_TASKS = 2000
+_BACKLOG_BYTES = 2**26
 # Cores that a cluster is taken to reach, if nothing tells.
 UNKNOWN_CORES = 64
 
@@ -42,6 +47,8 @@ def _on_worker(name: str, *arguments: Any) -> Callable[[], Any]:
 
 @dataclass
 class _Task:
+    """One task, and how far it has got."""
+
     payload: bytes
     attempt: int = 1
     allowed: frozenset[str] | None = None  # The workers that it is held to
@@ -50,10 +57,15 @@ class _Task:
 
 
 class Run:
-    """Nothing here waits on one worker: every answer comes as an event."""
+    """One stream of tasks on a cluster.
+
+    Nothing here waits on one worker: every answer comes as an event.
+    """
 
     def __init__(self, client: Client, local: LocalWorkers | None) -> None:
-        self.client, self.local, self.versions = client, local, _remote.versions()
+        self.client = client
+        self.local = local
+        self.versions = _remote.versions()
         self.folders = import_folders() if local else []
         self.running: dict[str, _Task] = {}
         self.again: deque[_Task] = deque()
@@ -108,11 +120,10 @@ class Run:
         return waiting
 
     def submit(self, task: _Task, allowed: frozenset[str] | None) -> None:
-        key, call = (
-            f"mrtpower-{uuid.uuid4().hex}",
-            _on_worker("run", self.versions, self.folders, task.payload),
-        )
-        task.allowed, self.running[key] = allowed, task
+        key = f"mrtpower-{uuid.uuid4().hex}"
+        call = _on_worker("run", self.versions, self.folders, task.payload)
+        task.allowed = allowed
+        self.running[key] = task
         task.future = self.client.submit(
             operator.call, call, key=key, workers=allowed and list(allowed)
         )

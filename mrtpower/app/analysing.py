@@ -8,7 +8,7 @@ from typing import Any
 from mrtpower import InputError
 from mrtpower.app import limits, views
 from mrtpower.app.adopting import changes, with_estimates
-from mrtpower.app.data_questions import READING, Columns, data_arguments, data_form
+from mrtpower.app.data_questions import READING, LevelsByColumn, data_arguments, data_form
 from mrtpower.app.jobs import Upload
 from mrtpower.app.labels import Labels
 from mrtpower.app.planning import UNMENDED, Planning
@@ -18,8 +18,11 @@ _TYPING_SECONDS = 0.3
 
 
 class Analysing:
+    """The part of a visit that holds an upload and answers questions about it."""
+
     def __init__(self, visit: Visit, planning: Planning) -> None:
-        self.visit, self.planning = visit, planning
+        self.visit = visit
+        self.planning = planning
         self.event: Mapping[str, Any] = {}
         self._forget()
         planning.on_change = self._plan_changed
@@ -30,7 +33,7 @@ class Analysing:
 
     def _forget(self) -> None:
         self.upload: Upload | None = None
-        self.read: tuple[dict[str, str], Columns, Mapping[str, str]] | None = None
+        self.read: tuple[dict[str, str], LevelsByColumn, Mapping[str, str]] | None = None
         self.estimated: dict[str, str] | None = None
         self.refusal: str = ""
 
@@ -43,7 +46,8 @@ class Analysing:
             self.refusal = message_of(error)
 
     def _changed(self, event: Mapping[str, Any]) -> None:
-        self.event, self.estimated = event, None
+        self.event = event
+        self.estimated = None
         self.visit.start("data", partial(self._update, event))
 
     def _plan_changed(self) -> None:
@@ -53,7 +57,7 @@ class Analysing:
 
     async def _columns(
         self, upload: Upload, given: Mapping[str, Any]
-    ) -> tuple[Columns, Mapping[str, str]]:
+    ) -> tuple[LevelsByColumn, Mapping[str, str]]:
         options = {key: str(given[key]) for key in READING if str(given.get(key, "")).strip()}
         if self.read is None or self.read[0] != options:
             columns, dates = await self.visit.jobs.run("columns", options, upload=upload)
@@ -61,14 +65,17 @@ class Analysing:
         return self.read[1:]
 
     async def _update(self, event: Mapping[str, Any]) -> None:
-        visit, upload, of = self.visit, self.upload, {"data": event["revision"]}
+        visit = self.visit
+        upload = self.upload
+        of = {"data": event["revision"]}
         if upload is None:
             await visit.send("form", of, form="data", layout="", html="")
             await visit.show(of, fitted=self.refusal and views.problem(self.refusal))
             return
         await visit.show(of, fitted=views.progress(f"Reading {upload.name}", None))
         await asyncio.sleep(_TYPING_SECONDS if self.read else 0)
-        values, planned = event["values"], self.planning.texts
+        values = event["values"]
+        planned = self.planning.texts
         form = data_form(values, {}, planned)
         try:
             try:
@@ -87,8 +94,10 @@ class Analysing:
             task = "pilot" if purpose == "pilot" else "fit"
             result = await visit.jobs.run(task, arguments, upload=upload)
         except Exception as error:
-            labels, note = Labels(form), message_of(error)
-            key, message = labels.blamed(note), note.worded(labels)
+            labels = Labels(form)
+            note = message_of(error)
+            key = labels.blamed(note)
+            message = note.worded(labels)
             if note.code == "blank":  # Nothing is wrong: a choice is still to be made.
                 ask = f"To go on, fill in {labels.field(note.field)}."
                 await visit.show(of, fitted=views.status(ask))

@@ -45,10 +45,12 @@ def ask_curve(
     shapes = _LOG_SHAPES if is_log else SHAPES
     first_shape = "quadratic" if is_main else next(iter(shapes))
     shape = form.text(f"{key}.shape", first_shape, shapes)
-    parts, level = SHAPE_KEYS.get(shape, ("values",)), form.text(f"{key}.mean", default)
+    parts = SHAPE_KEYS.get(shape, ("values",))
+    level = form.text(f"{key}.mean", default)
     scaled = f"{label} (logarithm)" if is_log else label
     if shape == "ratio":
-        name, parts = f"{label} (ratio)", ()
+        name = f"{label} (ratio)"
+        parts = ()
         form.ask(f"{key}.ratio", name, help, default and "1.15", rare=rare, required=required)
     elif "mean" in parts:
         name = scaled if shape == "constant" else f"{scaled}, on average"
@@ -74,7 +76,8 @@ def ask_curve(
         name, advice = _PARTS[part]
         follows = ""
         if shape == "quadratic" and part == "peak_day":  # Left behind, it bends the curve wildly.
-            advice, follows = "It moves with the trial's length, until you set it.", "days"
+            advice = "It moves with the trial's length, until you set it."
+            follows = "days"
         form.ask(
             f"{key}.{part}",
             f"{scaled}: {name}",

@@ -9,7 +9,7 @@ from mrtpower.app.form import Form
 from mrtpower.bridge.calculator import outcome_choices, outcome_named
 
 # Each column, with its values if it has only a few.
-Columns = Mapping[str, list[str]]
+LevelsByColumn = Mapping[str, list[str]]
 READING = {
     "sheet": ("Sheet", "Of a workbook, or the file in a zip, by name."),
     "delimiter": ("Separator", "Between columns, such as ; or tab."),
@@ -41,7 +41,7 @@ _NO_PROMPT = ("none", "0", "no", "control", "no prompt")
 _MOST_TERMS = 12
 
 
-def data_form(given: Mapping[str, Any], columns: Columns, plan: Mapping[str, str]) -> Form:
+def data_form(given: Mapping[str, Any], columns: LevelsByColumn, plan: Mapping[str, str]) -> Form:
     """`plan` has the other form's answers, from which some of these start."""
     form = Form(given)
     form.begin("", "More choices, and how to read the file")
@@ -53,7 +53,7 @@ def data_form(given: Mapping[str, Any], columns: Columns, plan: Mapping[str, str
 
 
 def _ask_column(
-    form: Form, columns: Columns, key: str, label: str, help: str, blank: str, **more: Any
+    form: Form, columns: LevelsByColumn, key: str, label: str, help: str, blank: str, **more: Any
 ) -> str:
     likely = (name for guess in _LIKELY.get(key, ()) for name in columns if name.lower() == guess)
     choices = {"": blank} | {name: name for name in columns}
@@ -67,7 +67,7 @@ def _likely_kind(values: list[str], plan: Mapping[str, str]) -> str:
     return next(name for count in (len(values), None) for name in kinds if levels[name] == count)
 
 
-def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> None:
+def _about_columns(form: Form, columns: LevelsByColumn, plan: Mapping[str, str]) -> None:
     column = partial(_ask_column, form, columns)
     purpose = form.ask("purpose", "What to do", "With the file that you chose.", choices=_PURPOSES)
     needed = partial(column, blank="Choose a column", required=True)
@@ -77,7 +77,8 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
     help = "1 if one was sent, or its kind."
     treatment = needed("treatment", "Column of prompts", help, governs="^reference$")
     column("availability", "Column of availability", "1 if one could be sent.", "Always available")
-    levels, is_planned = columns.get(treatment, []), purpose == "planned"
+    levels = columns.get(treatment, [])
+    is_planned = purpose == "planned"
     help = "The value that means that nothing was sent."
     choices = {"": "Choose one" if len(levels) > 2 else "0, or no"} | {
         each: each for each in levels
@@ -95,8 +96,10 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
     )
     if len(levels) > 2:
         for level in (each for each in levels if none and each != none):
-            help = "A number, or the name of a column." + " Blank is your plan's." * is_planned
-            likely = f"prob_{level}" * (f"prob_{level}" in columns)
+            help = "A number, or the name of a column."
+            if is_planned:
+                help += " Blank is your plan's."
+            likely = f"prob_{level}" if f"prob_{level}" in columns else ""
             form.ask(f"prob.{level}", f"Chance of {level}", help, likely, required=not is_planned)
     elif is_planned:
         column("prob", "Column of chances", "The chance that the app used.", "As in my plan")
@@ -107,7 +110,8 @@ def _about_columns(form: Form, columns: Columns, plan: Mapping[str, str]) -> Non
     if is_planned:
         column("time", "Column of decisions", "Numbered from 1 for each person.", "Find it")
     else:
-        help, likely = "It decides what is estimated.", _likely_kind(columns.get(outcome, []), plan)
+        help = "It decides what is estimated."
+        likely = _likely_kind(columns.get(outcome, []), plan)
         form.ask("outcome_type", "The outcome was", help, likely, choices=outcome_choices())
     label = "The effect may vary with"
     if purpose == "fit" and column("moderators", label, "Such as the day.", "Nothing"):

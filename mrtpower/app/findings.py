@@ -6,7 +6,8 @@ from typing import Any
 
 from mrtpower.bridge.calculator import effect_along, figure, groups_of, test_of_change
 
-_MOST_COMPARED, _MOST_LEVELS = 4, 6
+_MOST_COMPARED = 4
+_MOST_LEVELS = 6
 
 
 def _p(value: float) -> str:
@@ -20,7 +21,8 @@ def _with_interval(estimate: float, lower: float, upper: float, level: float) ->
 
 def _sizes(table: Any, what: str, level: float) -> Iterator[tuple[str, str]]:
     """Each row's name, and the change that it makes."""
-    verb, columns = "changes", ["estimate", "lower", "upper"]
+    verb = "changes"
+    columns = ["estimate", "lower", "upper"]
     if "relative_risk" in table:
         verb = "multiplies"
         columns = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
@@ -32,17 +34,25 @@ def _averages(fit: Any) -> Iterator[str]:
     groups, are_states = groups_of(fit)
     table = fit.tidy() if fit.average is None else fit.average.iloc[: max(len(groups), 1)]
     for name, size in _sizes(table, fit.outcome, fit.level):
-        who = "a prompt" if not groups else f"a prompt in {name}" if are_states else name
+        if not groups:
+            who = "a prompt"
+        elif are_states:
+            who = f"a prompt in {name}"
+        else:
+            who = name
         yield f"On average, {who} {size}."
     for first, second in itertools.combinations(groups[:_MOST_COMPARED], 2):
         what = f"the effect on {fit.outcome}" if are_states else fit.outcome
         ((_, size),) = _sizes(fit.contrast({first: 1, second: -1}), what, fit.level)
-        yield f"Compared with {second}, {'being in ' * are_states}{first} {size}."
+        who = f"being in {first}" if are_states else first
+        yield f"Compared with {second}, {who} {size}."
 
 
 def _change(fit: Any) -> Iterator[str]:
-    series, p_value = effect_along(fit), test_of_change(fit).p_value
-    moderator, has_groups = series.over, bool(groups_of(fit)[0])
+    series = effect_along(fit)
+    p_value = test_of_change(fit).p_value
+    moderator = series.over
+    has_groups = bool(groups_of(fit)[0])
     verdict = "There is evidence" if p_value < 1 - fit.level else "The data do not show"
     yield f"{verdict} that the effect on {fit.outcome} varies with {moderator} ({_p(p_value)})."
     verb = "multiplies" if series.no_effect else "changes"
@@ -60,7 +70,8 @@ def findings(fit: Any, arguments: Mapping[str, Any]) -> list[str]:
         return list(_change(fit))
     if "design" not in arguments:
         return list(_averages(fit))
-    test, alpha = fit.test(), arguments["design"].alpha
+    test = fit.test()
+    alpha = arguments["design"].alpha
     verdict = "finds an effect" if test.p_value < alpha else "does not show an effect"
     lead = f"The planned test, of {test.null}, {verdict} at level {alpha:g} ({_p(test.p_value)})."
     if fit.average is None and arguments["design"].p > 1:

@@ -17,8 +17,11 @@ _SHARES = re.compile(
 
 
 @dataclass(frozen=True)
-class Question:
-    """`key` is the field's dotted name. A `rare` question is folded away."""
+class FormField:
+    """One field of a form: its label, help and kind of input.
+
+    `key` is the field's dotted name. A `rare` question is folded away.
+    """
 
     key: str
     label: str
@@ -34,22 +37,28 @@ class Question:
 
 @dataclass
 class Section:
+    """A titled group of a form's fields. `more` heads those that are folded away."""
+
     title: str
     more: str  # What its folded questions are called
-    questions: list[Question] = field(default_factory=list)
+    questions: list[FormField] = field(default_factory=list)
 
 
 class Form:
-    """If `given` is `whole`, as an address is, what it leaves out is blank and not a default."""
+    """The fields asked so far, with the visitor's answers as text.
+
+    If `given` is `whole`, as an address is, what it leaves out is blank and not a default.
+    """
 
     def __init__(self, given: Mapping[str, Any], *, whole: bool = False) -> None:
-        self._given, self._whole = given, whole
+        self._given = given
+        self._whole = whole
         self.sections: list[Section] = []
         self.texts: dict[str, str] = {}
         self.curves: dict[str, str] = {}  # What each is called as a whole, by key
 
     @property
-    def questions(self) -> list[Question]:
+    def questions(self) -> list[FormField]:
         return [question for section in self.sections for question in section.questions]
 
     @property
@@ -69,7 +78,7 @@ class Form:
     def ask(self, key: str, label: str, help: str, default: str = "", **more: Any) -> str:
         if "choices" in more:
             more["kind"] = "choice"
-        question = Question(key, label, help, **more)
+        question = FormField(key, label, help, **more)
         self.sections[-1].questions.append(question)
         self.texts[key] = self.text(key, default, question.choices)
         return self.texts[key]
@@ -113,7 +122,8 @@ def _numbers(text: str) -> list[Any]:
 
 
 def _one_or_more(text: str) -> Any:
-    return values[0] if len(values := _numbers(text)) == 1 else values
+    values = _numbers(text)
+    return values[0] if len(values) == 1 else values
 
 
 def _rows(text: str) -> Any:

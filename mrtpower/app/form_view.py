@@ -2,7 +2,7 @@
 
 from htmltools import Tag, TagAttrs, TagList, tags
 
-from mrtpower.app.form import Form, Question, Section
+from mrtpower.app.form import Form, FormField, Section
 
 # Folded answers that are these need not be brought to light.
 _USUAL = {
@@ -16,13 +16,13 @@ def form_view(name: str, form: Form) -> TagList:
     return TagList(*(_section(name, form, section) for section in form.sections))
 
 
-def _is_stated(question: Question, text: str) -> bool:
+def _is_stated(question: FormField, text: str) -> bool:
     usual = next(iter(question.choices), _USUAL.get(question.key, ""))
     return question.key != "title" and text != usual
 
 
 def _section(name: str, form: Form, section: Section) -> Tag:
-    def fields(questions: list[Question]) -> Tag:
+    def fields(questions: list[FormField]) -> Tag:
         return tags.div(*(_field(name, q, form.texts[q.key]) for q in questions), class_="fields")
 
     rare = [question for question in section.questions if question.rare]
@@ -40,7 +40,7 @@ def _section(name: str, form: Form, section: Section) -> Tag:
     )
 
 
-def _field(name: str, question: Question, text: str) -> Tag:
+def _field(name: str, question: FormField, text: str) -> Tag:
     id = f"{name}-{question.key.encode().hex() if ' ' in question.key else question.key}"
     shared: TagAttrs = {
         "id": id,

@@ -37,14 +37,20 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    """`names` are those besides loopback's by which visitors reach this server."""
+    """ASGI middleware that refuses requests made by other sites.
+
+    `names` are those besides loopback's by which visitors reach this server.
+    """
 
     def __init__(self, app: ASGIApp, names: Collection[str]) -> None:
-        self.app, self.names, self.visitors = app, {name.lower() for name in names}, 0
+        self.app = app
+        self.names = {name.lower() for name in names}
+        self.visitors = 0
 
     def refusal(self, scope: Mapping[str, Any]) -> str | None:
         headers = {key.decode("latin1"): value.decode("latin1") for key, value in scope["headers"]}
-        host, origin = headers.get("host", ""), headers.get("origin")
+        host = headers.get("host", "")
+        origin = headers.get("origin")
         if not (is_loopback(name := _host_of(f"//{host}")) or name in self.names):
             return "This host name is not allowed. Start the calculator with --allow-host NAME."
         if origin is not None and origin.lower() not in (

@@ -22,6 +22,8 @@ _LONGEST_REPLY = 2**26
 
 
 class Upload(NamedTuple):
+    """A file that a visitor sent."""
+
     name: str
     content: bytes
 
@@ -32,6 +34,8 @@ class Upload(NamedTuple):
 
 
 class Jobs:
+    """Runs slow work in separate processes, which can be ended at once."""
+
     def __init__(self) -> None:
         self._places = asyncio.Semaphore(limits.JOBS)
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping
 
-from mrtpower.app.form import Form, Question
+from mrtpower.app.form import Form, FormField
 from mrtpower.bridge import Note, Vocabulary
 
 _FUNCTIONS = {
@@ -17,6 +17,8 @@ _A_NUMBER = "Give a number, with a point for decimals and no comma."
 
 
 class Labels(Vocabulary):
+    """Names fields in messages by their labels on the page."""
+
     templates: Mapping[str, str] = {
         "not_a_curve": f"`{{field}}` is {{value!v}}. {_A_NUMBER}",
         "text_for_number": f"`{{field}}` is the text {{value!v}}. {_A_NUMBER}",
@@ -43,7 +45,7 @@ class Labels(Vocabulary):
             names.get(f"{key}.shape", f"{key}.shape"): label for key, label in form.curves.items()
         }
 
-    def _under(self, name: str) -> list[tuple[str, Question]]:
+    def _under(self, name: str) -> list[tuple[str, FormField]]:
         """The questions for this field or its parts; or else those for a part of this name."""
         for whole in (name, f"truth.{name}"):
             if found := [

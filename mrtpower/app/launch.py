@@ -7,7 +7,8 @@ from importlib.util import find_spec
 from mrtpower import InputError
 from mrtpower.bridge.calculator import whole
 
-_USUAL_PORT, _LAST_PORT = 8765, 65535
+_USUAL_PORT = 8765
+_LAST_PORT = 65535
 
 
 def run_app(
@@ -24,6 +25,13 @@ def run_app(
         host: The address to listen on. By default only this machine can connect.
         browser: Whether to open the page.
         allow_host: Further names by which visitors reach it, such as a proxy's.
+
+    Returns:
+        Nothing, once it is interrupted.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> mrt.run_app(port=0, browser=False)  # Any free port
     """
     if find_spec("shiny") is None:
         raise InputError(
@@ -59,7 +67,8 @@ def _listen(host: str, port: int | None) -> socket.socket:
             "`host` is {host!v}. Give an address, such as 127.0.0.1.", code="bad_host", host=host
         )
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    for each in (_USUAL_PORT, 0) if port is None else (int(port),):
+    ports = (_USUAL_PORT, 0) if port is None else (int(port),)
+    for each in ports:
         try:
             return socket.create_server((host, each), family=family)
         except OSError as error:

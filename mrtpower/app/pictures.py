@@ -44,5 +44,6 @@ def curve_pictures(design: mrt.Design, truth: mrt.Truth | None) -> dict[str, str
 
 
 def whole_picture(plot: Callable[..., Any], result: Any) -> str:
-    plot(result, ax=(figure := Figure()))
+    figure = Figure()
+    plot(result, ax=figure)
     return image(figure)

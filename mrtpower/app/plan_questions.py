@@ -48,7 +48,8 @@ _METHODS = {
     "formula": "By formula, even if rough",
     "simulation": "Always simulate",
 }
-SEED, POWER = 1, 0.8
+SEED = 1
+POWER = 0.8
 
 
 def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
@@ -67,7 +68,8 @@ def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
 
 def _with_lists_for_contrast(given: Mapping[str, Any]) -> Mapping[str, Any]:
     """A study or an address may name what is compared. The lists go by place, to outlast a name."""
-    trial, written = given.get("trial"), str(given.get("contrast", "")).strip()
+    trial = given.get("trial")
+    written = str(given.get("contrast", "")).strip()
     if not written or "compare.first" in given:
         return given
     places = range(1, limits.GROUPS + 1)
@@ -114,7 +116,8 @@ def _length(form: Form, goal: str) -> None:
 def _prompts(form: Form) -> dict[str, str]:
     """Returns each arm's or state's key, and what to call it."""
     form.begin("How likely is a prompt?", "Other kinds of trial, and changes over time")
-    trial, groups = form.text("trial", choices=_TRIALS), {}
+    trial = form.text("trial", choices=_TRIALS)
+    groups = {}
     help = "Whenever someone is available. Usually 0.3 to 0.6."
     if trial == "fixed":
         ask_curve(form, "prob", "Chance of a prompt", help, "0.4", slider=_SHARE, required=True)
@@ -128,10 +131,13 @@ def _prompts(form: Form) -> dict[str, str]:
         ask_curve(form, "adaptive.numerator_prob", "Reference chance", help, rare=True)
     elif trial != "fixed":
         noun = "Prompt" if trial == "arms" else "State"
-        counts = [*range(2, limits.GROUPS + 1), *[1] * (trial == "arms")]
+        counts = list(range(2, limits.GROUPS + 1))
+        if trial == "arms":
+            counts.append(1)
         choices = {str(count): str(count) for count in counts}
         help = "Not counting no prompt." if trial == "arms" else "Such as calm and stressed."
-        label, shares = f"Number of {noun.lower()}s", r"\.share$" * (trial == "states")
+        label = f"Number of {noun.lower()}s"
+        shares = r"\.share$" if trial == "states" else ""
         count = int(form.ask(f"{trial}_count", label, help, choices=choices, governs=shares))
         groups = {f"{trial}.{place}": f"{noun} {place}" for place in range(1, count + 1)}
         (_arms if trial == "arms" else _states)(form, groups)
@@ -205,9 +211,11 @@ def _outcome(form: Form, groups: dict[str, str]) -> None:
         "outcome_type", "Kind of outcome", help, choices=outcome_choices(), governs=IN_ITS_UNITS
     )
     if (kind := _kind(form)).has("base_rate"):
-        is_share, usual = kind.means.high == 1, f"{kind.usual_mean:g}"
+        is_share = kind.means.high == 1
+        usual = f"{kind.usual_mean:g}"
         help = "From 0 to 1." if is_share else "The average after one decision, above 0."
-        label, slider = f"{kind.words.mean_axis} without a prompt", _SHARE if is_share else None
+        label = f"{kind.words.mean_axis} without a prompt"
+        slider = _SHARE if is_share else None
         ask_curve(form, "base_rate", label, help, usual, slider=slider, required=True)
     if kind.has("outcome_sd"):
         help = "If you give it, restate the effect below in the outcome's own units."
@@ -223,7 +231,8 @@ def _outcome(form: Form, groups: dict[str, str]) -> None:
 
 def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
     form.begin("How large an effect?")
-    is_ratio, has_arms = bool(_kind(form).words.ratio), "arms.1" in groups
+    is_ratio = bool(_kind(form).words.ratio)
+    has_arms = "arms.1" in groups
     units = "In standard deviations: 0.1 is small but typical."
     if is_ratio:
         units = _RATIOS

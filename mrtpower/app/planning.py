@@ -74,7 +74,10 @@ def warm_up() -> None:
 
 
 class Planning:
-    """`plan` is the one on the page. It is None while there is only a provisional number."""
+    """The part of a visit that keeps the page's plan in step with its form.
+
+    `plan` is the one on the page. It is None while there is only a provisional number.
+    """
 
     def __init__(self, visit: Visit) -> None:
         self.visit = visit
@@ -105,7 +108,9 @@ class Planning:
         return self.plan
 
     def _changed(self, event: Mapping[str, Any]) -> None:
-        self.of, self.worked, self.plan = {"plan": event["revision"]}, asyncio.Future(), None
+        self.of = {"plan": event["revision"]}
+        self.worked = asyncio.Future()
+        self.plan = None
         self.is_settled.clear()
         self.is_narrow = bool(event.get("narrow"))
         self.visit.stop("check", "report", "show")
@@ -115,10 +120,13 @@ class Planning:
     async def _update(
         self, event: Mapping[str, Any], of: Revisions, outcome: asyncio.Future[Worked]
     ) -> None:
-        visit, form = self.visit, plan_form(event["values"], whole=bool(event.get("whole")))
-        self.texts, self.labels = form.texts, labels_of(form)
+        visit = self.visit
+        form = plan_form(event["values"], whole=bool(event.get("whole")))
+        self.texts = form.texts
+        self.labels = labels_of(form)
         await visit.draw_form("plan", form, event)
-        outcome.set_result(worked := await visit.compute(partial(work_out, form)))
+        worked = await visit.compute(partial(work_out, form))
+        outcome.set_result(worked)
         if worked.error is not None:
             await self._refuse(worked.error)
             return
@@ -139,7 +147,8 @@ class Planning:
         return {**self.texts, "title": ""}
 
     async def _refuse(self, error: Note) -> None:
-        key, message = self.labels.blamed(error), error.worded(self.labels)
+        key = self.labels.blamed(error)
+        message = error.worded(self.labels)
         self.is_settled.set()
         await self.visit.blame(self.of, "plan", key, message)
         empty = dict.fromkeys(("notes", "plots", "stress", "paragraph", "files"))
@@ -152,7 +161,8 @@ class Planning:
         self.visit.start("show", show)
 
     async def _show(self, plan: Plan) -> None:
-        visit, of = self.visit, self.of
+        visit = self.visit
+        of = self.of
         notes = [views.notes([note.worded(self.labels) for note in plan.notes]), views.adopt(plan)]
         await visit.show(of, answer=views.answer(plan), notes=notes)
         files = await visit.compute(partial(views.files, plan))
@@ -182,12 +192,15 @@ class Planning:
 
     async def _simulate(self, wait: float = 0.0) -> None:
         """`wait` lets a value be typed to its end before a process is started for it."""
-        visit, of, worked = self.visit, self.of, await asyncio.shield(self.worked)
+        visit = self.visit
+        of = self.of
+        worked = await asyncio.shield(self.worked)
         if worked.question is None or worked.draft is None:
             await visit.show(of, check=views.problem(UNMENDED))
             return
         if self.plan is None or self.plan.method != "simulation":
-            draft, question = worked.draft, worked.question
+            draft = worked.draft
+            question = worked.question
             if not draft.needs_simulation:
                 question = replace(question, method="simulation")
             self.is_settled.clear()
@@ -211,7 +224,8 @@ class Planning:
         await self.visit.show(self.of, **{task: views.progress(what, share)})
 
     async def _report(self) -> None:
-        visit, of = self.visit, self.of
+        visit = self.visit
+        of = self.of
         await visit.show(of, report=views.progress("Starting", None))
         await self.is_settled.wait()
         try:

@@ -64,7 +64,8 @@ def question_of(form: Form) -> PlanningQuestion:
             node = node.setdefault(parent, {})
         node[last] = positive(key, value) if last == "ratio" else value
     tree = _curves_in(tree)
-    truth, trial = tree.get("truth", {}), tree["trial"]
+    truth = tree.get("truth", {})
+    trial = tree["trial"]
     if trial in ("arms", "states"):
         groups: dict[str, Any] = {}
         for place, group in tree[trial].items():
@@ -78,7 +79,8 @@ def question_of(form: Form) -> PlanningQuestion:
                 )
             groups[name] = group
         effects = {_name_of(form, place): each for place, each in truth.pop("effect").items()}
-        tree[trial], truth["effect"] = groups, effects or None
+        tree[trial] = groups
+        truth["effect"] = effects or None
         if compared := tree.get("compare"):
             tree["contrast"] = _contrast(compared, list(groups), tree.get("contrast"))
     if "treated_rate" in tree:
@@ -93,7 +95,8 @@ def question_of(form: Form) -> PlanningQuestion:
     if "replicates" in settings:
         replicates = whole("replicates", settings["replicates"], 100)
         limits.check("`replicates`", replicates, limits.REPLICATES, "Ask for fewer")
-    design, real = Design(**fields), Truth(**truth)
+    design = Design(**fields)
+    real = Truth(**truth)
     what = "`days` * `per_day`, for this many terms and arms or states,"
     limits.check(what, design.days * design.per_day, most_decisions(design), "Lower one of them")
     if settings["solve_for"] == "days":
@@ -142,10 +145,12 @@ def _check_size(fields: Mapping[str, Any]) -> None:
     limits.check("`days` * `per_day`", decisions, limits.DECISIONS, "Lower either")
     groups = len(fields.get("arms") or fields.get("states") or [None])
     for part in ("effect", "control"):
-        name, basis = f"{part}_terms", fields.get(f"{part}_basis")
+        name = f"{part}_terms"
+        basis = fields.get(f"{part}_basis")
         terms = whole(name, fields.get(name, 1), 1)
         if isinstance(basis, list):
-            name, terms = f"{part}_basis", len(basis[0])
+            name = f"{part}_basis"
+            terms = len(basis[0])
         if groups > 1:
             what = "`{field}`, over all arms or states,"
             limits.check(what, groups * terms, limits.TERMS, "Use fewer terms", field=name)
@@ -156,7 +161,12 @@ def answers_for(
 ) -> dict[str, str]:
     """The whole form for a design's and a truth's `to_dict()`."""
     trial = next((kind for kind in ("arms", "states", "adaptive") if kind in design), "fixed")
-    goal = "precision" if "half_width" in settings else "power" if "n" in settings else "people"
+    if "half_width" in settings:
+        goal = "precision"
+    elif "n" in settings:
+        goal = "power"
+    else:
+        goal = "people"
     tree: dict[str, Any] = {"solve_for": goal, "power": POWER}
     tree |= {"seed": SEED, "trial": trial} | {k: settings[k] for k in SETTINGS if k in settings}
     if tree["solve_for"] == "precision" and "n" in tree:

@@ -67,7 +67,8 @@ def _about(result: Any, function: str, path: Path, arguments: dict[str, Any]) ->
 
 def pilot(path: Path, arguments: dict[str, Any]) -> dict[str, Any]:
     found = mrt.from_pilot(path, **arguments)
-    estimates, truth = found.estimates[["estimate", "lower", "upper"]], found.truth.to_dict()
+    estimates = found.estimates[["estimate", "lower", "upper"]]
+    truth = found.truth.to_dict()
     if "dropout" in truth:  # So that its rate holds if the plan's length is changed.
         truth.setdefault("dropout_day", max(found.design.days, 2))
     rows = zip(found.meanings, estimates.to_numpy(), strict=True)

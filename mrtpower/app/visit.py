@@ -49,8 +49,11 @@ def upload_of(event: Mapping[str, Any], most: int) -> Upload:
 
 
 class Visit:
+    """One visitor's connection, with its handlers and the work under way."""
+
     def __init__(self, session: Session, jobs: Jobs) -> None:
-        self.session, self.jobs = session, jobs
+        self.session = session
+        self.jobs = jobs
         self._thread = ThreadPoolExecutor(1)  # So that one visitor never takes more.
         self._work: dict[str, asyncio.Task[None]] = {}
         session.on_ended(self._end)

@@ -27,7 +27,8 @@ def _give_way() -> None:
 
 def main() -> None:
     _give_way()
-    replies, told = os.fdopen(os.dup(1), "w"), 0.0
+    replies = os.fdopen(os.dup(1), "w")
+    told = 0.0
     os.dup2(2, 1)  # Whatever a library prints is not a reply.
 
     def reply(kind: str, content: Any) -> None:

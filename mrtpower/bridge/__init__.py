@@ -14,13 +14,13 @@ from mrtpower.checks.progress import plain_bar
 from mrtpower.checks.quoting import shown
 from mrtpower.checks.valid import check_keys
 from mrtpower.design.curves import evaluate, parse_curve
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, in_words, truth_facts
 from mrtpower.files.output import json_text
 from mrtpower.formula.syntax import with_constants
 from mrtpower.planning.size import SampleSize
 from mrtpower.simulation.running import ONE_THREAD, check_threads
+from mrtpower.wording.assumptions import assumptions, in_words, truth_facts
 
 __all__ = [
     "ONE_THREAD",

@@ -14,9 +14,9 @@ from mrtpower.checks.progress import watched_by
 from mrtpower.checks.quoting import figure
 from mrtpower.checks.valid import positive, whole
 from mrtpower.design.curves import SHAPE_KEYS
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.design.design_fields import OUTCOME_TYPE, foreign_fields
 from mrtpower.design.noise import ERROR_KEYS
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.plan_fields import OUTCOME_TYPE, foreign_fields
 from mrtpower.design.truth import FEEDBACK_FIELDS, is_by_arm
 from mrtpower.documents.code import analysis_code, python_code, r_code
 from mrtpower.documents.paragraph import references
@@ -84,7 +84,8 @@ def stress_of(plan: Plan) -> tuple[Any, Any, str]:
 
 def rates_of(plan: Plan) -> tuple[float, float] | None:
     """A ratio's mean outcome over the trial, without treatment and with it."""
-    design, truth = plan.design, plan._answer.known_truth
+    design = plan.design
+    truth = plan._answer.known_truth
     is_as_planned = truth is None or (truth.effect is None and truth.mean is None)
     if design.base_rate is None or design.arms or design.states or not is_as_planned:
         return None

@@ -5,7 +5,7 @@ from dataclasses import fields
 import pandas as pd
 
 from mrtpower.bridge.state import as_state, opened
-from mrtpower.estimation.curve_result import EffectCurve
+from mrtpower.estimation.curve.result import EffectCurve
 
 
 def curve_state(result: EffectCurve) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 
 from mrtpower.bridge.state import as_state, opened
 from mrtpower.checks.problems import InputError
-from mrtpower.estimation.fit import prepare, split_arguments
-from mrtpower.estimation.model import Model, Profile
-from mrtpower.estimation.prediction import Terms
-from mrtpower.estimation.result import PROXIMAL, Fit
-from mrtpower.estimation.sandwich import Effect
+from mrtpower.estimation.data.reading import read
+from mrtpower.estimation.proximal.excursion_effect import prepare, split_arguments
+from mrtpower.estimation.results.effect_model import EffectModel, Profile
+from mrtpower.estimation.results.fit import PROXIMAL, Fit
+from mrtpower.estimation.results.prediction import EffectTerms
+from mrtpower.estimation.solvers.sandwich import EffectEstimate
 from mrtpower.plots.series import fit_series as fit_series
 
 
@@ -27,17 +28,17 @@ def fit_state(result: Fit) -> str:
 def fit_from(text: str) -> Fit:
     content = opened(text)
     model = content.pop("_model")
-    model["effect"] = Effect(
+    model["effect"] = EffectEstimate(
         **{k: np.array(v) for k, v in model["effect"].items() if v is not None}
     )
-    model["terms"] = model.get("terms") and Terms(**model["terms"])
+    model["terms"] = model.get("terms") and EffectTerms(**model["terms"])
     arrays = "to_terms", "contrast", "to_design", "averages", "to_controls"
     model |= {name: np.array(model[name]) for name in arrays if model.get(name) is not None}
     model["profiles"] = {
         name: Profile(each["values"], np.array(each["terms"], dtype=np.float64))
         for name, each in model["profiles"].items()
     }
-    return Fit(**content, _model=Model(**model))
+    return Fit(**content, _model=EffectModel(**model))
 
 
 def least_squares_rows(result: Fit, arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,7 +61,7 @@ def least_squares_rows(result: Fit, arguments: Mapping[str, Any]) -> dict[str, A
             "`data` is missing. Give the arguments of the call to fit, with data=.", code="missing"
         )
     given = dict(arguments)
-    matrices = prepare(given.pop("data"), *split_arguments("verify", given))
+    matrices = prepare(read(given.pop("data"), *split_arguments("verify", given)))
     if matrices.effect_names != result._model.names:
         raise InputError(
             "The arguments give another model than the fit's. Give those of its call.",

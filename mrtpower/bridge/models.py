@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrtpower.estimation.result import Fit
+from mrtpower.estimation.results.fit import Fit
 from mrtpower.formula.terms import INTERCEPT, columns_by_term
 
 
@@ -46,7 +46,8 @@ def weights_at(result: Fit, data: Any) -> pd.DataFrame:
 
 def grid_of(result: Fit) -> dict[str, Any]:
     """What a reference grid runs over: the groups, and the moderators' columns."""
-    model, terms = result._model, result._model.terms
+    model = result._model
+    terms = result._model.terms
     variables = [name for name, _, _ in terms.columns] if terms else []
     about: dict[str, Any] = {
         "groups": list(model.arms),

@@ -3,7 +3,7 @@
 from scipy import optimize
 
 from mrtpower.checks import valid
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.targets import check_people, check_target
 

@@ -7,18 +7,19 @@ from typing import Any
 from mrtpower.bridge.state import as_state, opened
 from mrtpower.checks.notes import restored
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 from mrtpower.planning.answer import Answer, Assumptions, Simulated
 from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import Question
 from mrtpower.plots.series import plan_series as plan_series
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 
 
 def plan_state(plan: Plan) -> str | None:
     """None if a truth holds a function."""
-    question, answer = plan._question, plan._answer
+    question = plan._question
+    answer = plan._answer
     if any(callable(t) or (t and callable(t.learner)) for t in question.truths.values()):
         return None
     asked = vars(question) | _assumed_state(Assumptions(question.design, question.truths))
@@ -41,9 +42,10 @@ def plan_from(text: str | None) -> Plan:
             code="cannot_record_function",
         )
     content = opened(text)
-    asked, found = content["question"], content["answer"]
+    asked = content["question"]
+    found = content["answer"]
     asked |= vars(_assumed(asked))
-    asked |= {"goal": asked["goal"] and Goal(**asked["goal"]), "seed": int(asked["seed"])}
+    asked |= {"goal": asked["goal"] and WidthTarget(**asked["goal"]), "seed": int(asked["seed"])}
     found |= {
         "assumed": _assumed(found["assumed"]),
         "simulated": found["simulated"] and Simulated(**found["simulated"]),

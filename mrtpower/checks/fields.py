@@ -4,6 +4,7 @@ The checks on a value, the docstring, the flags and R's help pages all read the 
 """
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -31,7 +32,10 @@ class Parsed(Generic[Given, Kept]):
 
 @dataclass(frozen=True)
 class Range:
-    """The ends are left out unless `with_low` or `with_high` admits them."""
+    """The numbers that a field allows.
+
+    The ends are left out unless `with_low` or `with_high` admits them.
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -130,8 +134,14 @@ def parse_fields(record: Any, prefix: str = "") -> None:
             values[name] = about.takes.parse(prefix + name, value)
 
 
-def described(*records: type) -> str:
-    """The fields, as the end of a docstring."""
-    lines = (f"{n}: {about.explained}" for each in records for n, about in declared(each).items())
-
-    return "\n    Args:\n" + "".join(f"        {line}\n" for line in lines)
+def add_fields_to_help(owner: Any, *records: type) -> None:
+    """Add each declared field to the end of the Args section of `owner`'s docstring."""
+    fields = "".join(
+        f"\n    {name}: {about.explained}"
+        for record in records
+        for name, about in declared(record).items()
+    )
+    paragraphs = inspect.cleandoc(owner.__doc__ or "").split("\n\n")
+    owner.__doc__ = "\n\n".join(
+        each + fields if each.startswith("Args:") else each for each in paragraphs
+    )

@@ -70,7 +70,8 @@ def _parsed(template: str) -> tuple[tuple[bool, tuple[_Piece, ...]], ...]:
     for place, run in enumerate(template.split("`")):
         is_name = place % 2 == 1
         if is_name and not run:
-            is_name, run = False, "`"
+            is_name = False
+            run = "`"
         runs.append((is_name, tuple(_Piece(*piece) for piece in string.Formatter().parse(run))))
     return tuple(runs)
 

@@ -54,7 +54,8 @@ def warn(text: str, /, *, code: str | None = None, **values: Any) -> None:
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("mrtpower"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(MRTWarning(note), stacklevel=level)
 
 

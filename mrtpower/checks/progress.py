@@ -26,20 +26,23 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 @contextmanager
 def plain_bar() -> Iterator[None]:
     """For a console that is no terminal, such as RStudio's."""
-    last, width = time.monotonic(), 0
+    last = time.monotonic()
+    width = 0
 
     def show(what: str, share: float) -> None:
         nonlocal last, width
         if time.monotonic() - last > _QUIET_SECONDS:
             line = f"{what} [{'=' * round(30 * share):30}] {share:4.0%}".ljust(width)
-            last, width = time.monotonic(), len(line)
+            last = time.monotonic()
+            width = len(line)
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
 
     try:
         with watched_by(show):
             yield
     finally:
-        print(f"\r{' ' * width}\r" * bool(width), end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
 
 
 def _on_terminal() -> bool:
@@ -54,7 +57,9 @@ def announce(message: str) -> None:
 @contextmanager
 def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with each amount done. Quick runs show nothing."""
-    started, done, bar = time.monotonic(), 0, None
+    started = time.monotonic()
+    done = 0
+    bar = None
 
     def advance(amount: int) -> None:
         nonlocal done, bar

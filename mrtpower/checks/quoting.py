@@ -39,8 +39,9 @@ def outline(value: Any, depth: int = 3) -> Any:
         first = itertools.islice(named.items(), _OUTLINED)
         fields = {str(name)[:70]: outline(item, depth - 1) for name, item in first}
         return {"kind": type(value).__name__ if is_record else "named", "fields": fields}
-    kind = "table" if hasattr(value, "columns") else "function" if callable(value) else "other"
-    return {"kind": kind}
+    if hasattr(value, "columns"):
+        return {"kind": "table"}
+    return {"kind": "function" if callable(value) else "other"}
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

@@ -9,7 +9,8 @@ _PANEL = "Where to run"
 
 
 def _arguments(given: dict[str, Any]) -> dict[str, Any]:
-    scheduler, workers = given.pop("scheduler", None), given.pop("workers", None)
+    scheduler = given.pop("scheduler", None)
+    workers = given.pop("workers", None)
     if scheduler is not None or workers is not None:
         from mrtpower_dask import DaskBackend
 

@@ -15,9 +15,9 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, parameter
 from mrtpower.cli.help import HELP_ALL
 from mrtpower.cli.vocabulary import Flags
-from mrtpower.design import analysis_call
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.files.output import IMAGE_SUFFIXES, check_output, json_text
+from mrtpower.wording import analysis_call
 
 
 @dataclass

@@ -5,9 +5,9 @@ import mrtpower as mrt
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.data_flags import trial_data
 from mrtpower.cli.flags import Plot, option
-from mrtpower.design.wording import RESULT_FORMAT
-from mrtpower.estimation.further_requests import CurveRequest
+from mrtpower.estimation.curve.request import CurveRequest
 from mrtpower.files.output import check_output, write_csv
+from mrtpower.files.result_format import RESULT_FORMAT
 
 
 @command(source=trial_data(CurveRequest))

@@ -10,11 +10,12 @@ from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
 from mrtpower.cli.values import parse_list, parse_value, split_pair
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.study import design_of_result, read_study
 
-_MODEL, _READING = "The model", "Reading the file"
+_MODEL = "The model"
+_READING = "Reading the file"
 _VALUES = (
     *("contrast", "days", "per_day", "lag", "window", "folds", "seed"),
     *("times", "span", "degree", "replicates", "level"),
@@ -53,7 +54,8 @@ def _arguments(given: dict[str, Any]) -> tuple[dict[str, Any], list[Path]]:
     inputs: list[Path] = []
     if "study" in given:
         study = read_study(given.pop("study"))
-        arguments, inputs = study.fit, study.inputs
+        arguments = study.fit
+        inputs = study.inputs
         if isinstance(arguments.get("data"), str):
             arguments["data"] = study.folder / arguments["data"]
         if "design" in arguments:

@@ -15,11 +15,9 @@ def days(
     mrtpower days --days 42 --per-day 5 --prob 0.4 --effect 0.1 --n 40
     """
     check_plot(plot, study.inputs)
-    design, n, settings = (
-        study.design(),
-        people_in(study),
-        settings_of(study, "power", "small_sample", "max_days"),
-    )
+    design = study.design()
+    n = people_in(study)
+    settings = settings_of(study, "power", "small_sample", "max_days")
     result = mrt.fewest_days(design, n, truth=one_truth(study), **settings)
     output = Output.of(result)
     output.plot(plot, "plot_curves", result.design, truth=result.truth)

@@ -2,7 +2,7 @@ import mrtpower as mrt
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, VerifyWithR
 from mrtpower.cli.plan_flags import one_truth, people_in, settings_of, study_flags, with_effect_size
-from mrtpower.design.plan import with_effect
+from mrtpower.design.design import with_effect
 from mrtpower.files.study import Study
 
 
@@ -14,11 +14,9 @@ def detectable(study: Study, plot: Plot = None, verify_with_r: VerifyWithR = Fal
     """
     check_plot(plot, study.inputs)
     study.spec = with_effect_size(study.spec)
-    design, n, settings = (
-        study.design(),
-        people_in(study),
-        settings_of(study, "power", "small_sample"),
-    )
+    design = study.design()
+    n = people_in(study)
+    settings = settings_of(study, "power", "small_sample")
     result = mrt.detectable_effect(design, n, truth=one_truth(study), **settings)
     output = Output.of(result)
     if plot or verify_with_r:

@@ -6,8 +6,8 @@ from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.data_flags import trial_data
 from mrtpower.cli.fit_flags import QUESTIONS, answers
 from mrtpower.cli.flags import VerifyWithR, option
-from mrtpower.estimation.further_requests import DistalRequest, MediationRequest
-from mrtpower.estimation.request import Request
+from mrtpower.estimation.data.request import Request
+from mrtpower.estimation.distal.request import DistalRequest, MediationRequest
 
 Source: TypeAlias = tuple[dict[str, Any], list[Path]]
 

@@ -9,7 +9,7 @@ from mrtpower.cli.flags import Group, flag
 from mrtpower.cli.values import parse_list, parse_value, split_pair
 
 if TYPE_CHECKING:
-    from mrtpower.estimation.result import Fit
+    from mrtpower.estimation.results.fit import Fit
 
 _PANEL = "The result"
 QUESTIONS = Group(
@@ -47,7 +47,8 @@ QUESTIONS = Group(
 
 
 def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -> Output:
-    level, side = asked.get("level"), asked.get("alternative", "two-sided")
+    level = asked.get("level")
+    side = asked.get("alternative", "two-sided")
     text = result.summary(level, alternative=side, show_controls=show_controls)
     output = Output(text, result.to_dict(level, alternative=side))
 

@@ -17,7 +17,7 @@ def option(*names: str, help: str, takes: str = "", rare: bool = False, **more: 
 
 
 Plot = Annotated[Path | None, option(takes="FILE", help="Save a plot, as .png, .svg or .pdf.")]
-Threads = Annotated[
+ThreadsFlag = Annotated[
     int | None, option(takes="N", help="Threads to use; all cores by default.", rare=True)
 ]
 VerifyWithR = Annotated[
@@ -45,7 +45,8 @@ def flag(
     """An optional flag. Values arrive as text, so that the library's own checks judge them."""
     names = [f"--{name.replace('_', '-')}", *aliases]
     if not takes:
-        names, kind = [f"{each}/--no-{each[2:]}" for each in names], bool
+        names = [f"{each}/--no-{each[2:]}" for each in names]
+        kind = bool
     info = option(*names, help=help, takes=takes, rare=rare, rich_help_panel=panel)
     return parameter(name, kind | None, info)
 

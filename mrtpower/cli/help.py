@@ -49,6 +49,8 @@ def _names(flag: Any) -> str:
 
 
 class Command(TyperCommand):
+    """A subcommand whose help is short unless all of it is asked for."""
+
     def format_help(self, context: Any, formatter: Any) -> None:
         arguments: list[Any] = [p for p in self.params if p.param_type_name == "argument"]
         flags: list[Any] = [p for p in self.params if p.param_type_name == "option"]
@@ -70,6 +72,8 @@ class Command(TyperCommand):
 
 
 class Commands(TyperGroup):
+    """The `mrtpower` command, whose help lists its subcommands."""
+
     def format_help(self, context: Any, formatter: Any) -> None:
         _write_opening(formatter, self.help, f"{context.command_path} COMMAND [FLAGS]")
         sections = defaultdict(list)

@@ -5,7 +5,7 @@ import mrtpower as mrt
 from mrtpower.cli.command import Output, command
 from mrtpower.cli.data_flags import trial_data
 from mrtpower.cli.flags import option
-from mrtpower.estimation.request import PILOT_FIELDS, Request
+from mrtpower.estimation.data.request import PILOT_FIELDS, Request
 from mrtpower.files.output import check_output, replacing
 from mrtpower.files.study import study_text
 

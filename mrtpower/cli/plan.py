@@ -4,7 +4,7 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.checks.problems import collect_warnings, warn_of_each
 from mrtpower.cli.command import Output, check_plot, command
-from mrtpower.cli.flags import Plot, Threads, option
+from mrtpower.cli.flags import Plot, ThreadsFlag, option
 from mrtpower.cli.plan_flags import PLAN_SETTINGS, question_in, study_flags, with_effect_size
 from mrtpower.files.output import HTML_SUFFIXES, check_output
 from mrtpower.files.study import Study
@@ -20,7 +20,7 @@ def plan(
     report: Annotated[Path | None, option(takes="FILE", help="Write the report, as .html.")] = None,
     save: Annotated[Path | None, option(takes="FILE", help="Write the study, as .toml.")] = None,
     plot: Plot = None,
-    threads: Threads = None,
+    threads: ThreadsFlag = None,
 ) -> Output:
     """Plan a trial: the people, power, effect, days or precision, as one number to use.
 

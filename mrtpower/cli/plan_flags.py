@@ -20,12 +20,13 @@ from mrtpower.design.changes import (
     path_of,
 )
 from mrtpower.design.curves import CURVE_KEYS
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 from mrtpower.files.study import Study, read_study
 from mrtpower.planning.question import METHODS, PEOPLE, POWER, PRECISION, QUESTIONS
 
-_PLAN, _TRUTH = "The plan", "What really happens, if not as planned"
+_PLAN = "The plan"
+_TRUTH = "What really happens, if not as planned"
 _SWITCHED = {"true": True, "false": False}
 _EFFECT_PARTS = {
     "shape": ("SHAPE", "constant, linear, quadratic, ramp or weekly."),
@@ -75,18 +76,21 @@ PLAN_SETTINGS = tuple(name for name in _SETTINGS if name != "small_sample")
 def _listed_flags() -> Iterator[inspect.Parameter]:
     for name, about in declared(Design).items():
         yield field_flag(name, about, _PLAN)
-        for key, words in (_EFFECT_PARTS | _RARE_EFFECT_PARTS).items() if name == "effect" else ():
-            yield flag(f"effect_{key}", *words, _PLAN, rare=key in _RARE_EFFECT_PARTS)
-        for key, help in _BOUNDS.items() if name == "adaptive" else ():
-            alias = f"--{key.replace('_', '-')}"
-            yield flag(f"adaptive_{key}", "CURVE", help, _PLAN, rare=True, aliases=(alias,))
+        if name == "effect":
+            for key, words in (_EFFECT_PARTS | _RARE_EFFECT_PARTS).items():
+                yield flag(f"effect_{key}", *words, _PLAN, rare=key in _RARE_EFFECT_PARTS)
+        if name == "adaptive":
+            for key, help in _BOUNDS.items():
+                alias = f"--{key.replace('_', '-')}"
+                yield flag(f"adaptive_{key}", "CURVE", help, _PLAN, rare=True, aliases=(alias,))
     for name, about in declared(Truth).items():
         aliases = () if name in TRUTH_CURVES else (f"--{name.replace('_', '-')}",)
         yield field_flag(f"truth_{name}", about, _TRUTH, aliases=aliases)
-        for key, words in _ERROR_PARTS.items() if name == "errors" else ():
-            yield flag(
-                f"truth_errors_{key}", *words, _TRUTH, rare=True, aliases=(f"--errors-{key}",)
-            )
+        if name == "errors":
+            for key, words in _ERROR_PARTS.items():
+                yield flag(
+                    f"truth_errors_{key}", *words, _TRUTH, rare=True, aliases=(f"--errors-{key}",)
+                )
         if name == "learner":
             help = "Prior SD of the Thompson sampler's effect, in SDs."
             yield flag(
@@ -132,9 +136,11 @@ def _study(given: dict[str, Any]) -> Study:
         for listed in (study.spec.get(field), parse_value(field, given.get(field))):
             named += list(listed) if isinstance(listed, dict) else []
         groups[field] = dict.fromkeys(named)
-    known, changes = dotted_names(groups), {}
+    known = dotted_names(groups)
+    changes = {}
     for name, text in (*given.items(), *pairs):
-        path, value = path_of(name, known), parse_value(name, _SWITCHED.get(text, text))
+        path = path_of(name, known)
+        value = parse_value(name, _SWITCHED.get(text, text))
         if f"{'.'.join(path)}.shape" in known:
             value = _curve(study, name, value)
         changes[path] = value

@@ -7,11 +7,12 @@ from mrtpower.checks.quoting import percent
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, VerifyWithR
 from mrtpower.cli.plan_flags import one_truth, people_in, settings_of, study_flags
-from mrtpower.design.wording import assumptions, stored
+from mrtpower.files.result_format import stored
 from mrtpower.files.study import Study
 from mrtpower.planning.views import CORRECTED, STANDARD
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.targets import check_small_sample
+from mrtpower.wording.assumptions import assumptions
 
 
 @command(study=study_flags("n", "small_sample"))
@@ -21,7 +22,9 @@ def power(study: Study, plot: Plot = None, verify_with_r: VerifyWithR = False) -
     mrtpower power --days 42 --per-day 5 --prob 0.4 --effect 0.1 --n 20,30
     """
     check_plot(plot, study.inputs)
-    design, truth, n = study.design(), one_truth(study), people_in(study)
+    design = study.design()
+    truth = one_truth(study)
+    n = people_in(study)
     small_sample = check_small_sample(study.settings.get("small_sample", False))
     powers = mrt.power(design, n, truth=truth, small_sample=small_sample)
     with collect_warnings():

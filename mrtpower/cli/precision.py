@@ -3,7 +3,7 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.command import Output, check_plot, command
-from mrtpower.cli.flags import Plot, Threads, option
+from mrtpower.cli.flags import Plot, ThreadsFlag, option
 from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.files.study import Study
 
@@ -12,7 +12,7 @@ from mrtpower.files.study import Study
 def precision(
     study: Study,
     calibrate: Annotated[bool, option("--calibrate", help="Find N by simulation.")] = False,
-    threads: Threads = None,
+    threads: ThreadsFlag = None,
     plot: Plot = None,
 ) -> Output:
     """How many people give the average effect an interval of this half-width?
@@ -20,7 +20,8 @@ def precision(
     mrtpower precision examples/heartsteps.toml --half-width 0.05 --assurance 0.8
     """
     check_plot(plot, study.inputs)
-    design, goal = study.design(), settings_of(study, "half_width", "assurance")
+    design = study.design()
+    goal = settings_of(study, "half_width", "assurance")
     if "half_width" not in goal:
         raise InputError(
             "`half_width` is missing. Give it in the effect's units: --half-width 0.05.",

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import mrtpower as mrt
 from mrtpower.cli.command import Output, command
-from mrtpower.cli.flags import Threads, option
+from mrtpower.cli.flags import ThreadsFlag, option
 from mrtpower.cli.plan_flags import question_in, settings_of, study_flags
 from mrtpower.files.output import HTML_SUFFIXES, check_output
 from mrtpower.files.study import Study
@@ -17,7 +17,7 @@ def report(
     path: Annotated[
         Path, option("--output", "-o", takes="FILE", help="The page to write. Default: plan.html.")
     ] = Path("plan.html"),
-    threads: Threads = None,
+    threads: ThreadsFlag = None,
 ) -> Output:
     """Write the plan up as one page, with plots and a methods paragraph.
 
@@ -27,7 +27,8 @@ def report(
     from mrtpower.documents.calibrated_report import calibrated_plan, calibration_beside
 
     check_output(path, study.inputs, HTML_SUFFIXES)
-    design, settings = study.design(), settings_of(study, *_SETTINGS)
+    design = study.design()
+    settings = settings_of(study, *_SETTINGS)
     if "solve_for" in study.settings:  # A plan wrote it, and its report gives that plan's number.
         plan = mrt.plan(design, **question_in(study), threads=threads)
         calibration = calibration_beside(plan, threads)

@@ -4,10 +4,10 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.command import Output, check_plot, command
-from mrtpower.cli.flags import Plot, Threads, option
+from mrtpower.cli.flags import Plot, ThreadsFlag, option
 from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
-from mrtpower.design.wording import stored
 from mrtpower.files.output import check_output, write_csv
+from mrtpower.files.result_format import stored
 from mrtpower.files.study import Study
 
 
@@ -24,7 +24,7 @@ def simulate(
     null: Annotated[
         bool, option("--null", rare=True, help="With -o: leave out the effect.")
     ] = False,
-    threads: Threads = None,
+    threads: ThreadsFlag = None,
     plot: Plot = None,
 ) -> Output:
     """Simulate power and type I error, or write out one trial. N defaults to the formula's.
@@ -32,7 +32,9 @@ def simulate(
     mrtpower simulate examples/heartsteps.toml --n 44 -o trial.csv
     """
     check_plot(plot, study.inputs)
-    design, truth, n = study.design(), one_truth(study), study.settings.get("n")
+    design = study.design()
+    truth = one_truth(study)
+    n = study.settings.get("n")
     if n is None and "half_width" in study.settings:
         n = mrt.precision_size(
             design, **settings_of(study, "half_width", "assurance", "small_sample")

@@ -3,7 +3,7 @@ from typing import Annotated
 import mrtpower as mrt
 from mrtpower.checks.problems import warn
 from mrtpower.cli.command import Output, check_plot, command
-from mrtpower.cli.flags import Plot, Threads, VerifyWithR, option
+from mrtpower.cli.flags import Plot, ThreadsFlag, VerifyWithR, option
 from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
 from mrtpower.files.study import Study
 
@@ -14,7 +14,7 @@ def size(
     calibrate: Annotated[
         bool, option("--calibrate", help="Find by simulation the N that really delivers.")
     ] = False,
-    threads: Threads = None,
+    threads: ThreadsFlag = None,
     plot: Plot = None,
     verify_with_r: VerifyWithR = False,
 ) -> Output:
@@ -23,7 +23,9 @@ def size(
     mrtpower size --days 42 --per-day 5 --prob 0.4 --availability 0.5 --effect 0.1
     """
     check_plot(plot, study.inputs)
-    design, target, calibrated = study.design(), settings_of(study, "power"), None
+    design = study.design()
+    target = settings_of(study, "power")
+    calibrated = None
     if calibrate:
         simulation = settings_of(study, "power", "replicates", "seed")
         calibrated = mrt.calibrate(design, truth=study.all_truths(), threads=threads, **simulation)

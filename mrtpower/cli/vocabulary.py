@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrtpower.checks.notes import Note, Vocabulary
-from mrtpower.design import analysis_call
+from mrtpower.wording import analysis_call
 
 _COMMANDS = {
     "calibrate": "mrtpower size --calibrate",
@@ -19,14 +19,18 @@ _COMMANDS = {
 
 
 class Flags(Vocabulary):
-    """A field goes by its flag; but by its key, if a study file and no flag gave it."""
+    """Names fields in messages as the command line does.
+
+    A field goes by its flag; but by its key, if a study file and no flag gave it.
+    """
 
     templates: Mapping[str, str] = {
         "not_a_curve": "`{field}` is {value!v}. Give a number, a list with commas, or a file.",
     }
 
     def __init__(self, context: Any, analysis: str) -> None:
-        given, self._analysis = context.params, analysis
+        given = context.params
+        self._analysis = analysis
         self._flags = {
             flag.name: min((name for name in flag.opts if name.startswith("--")), key=len)
             for flag in context.command.params

@@ -5,7 +5,7 @@ import numpy as np
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.design import bases
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.scenario import analysis_controls
 from mrtpower.design.terms import stated_basis
 
@@ -24,7 +24,7 @@ def as_analysed(design: Design) -> Design:
         if design.effect_basis is None and design.control_basis is None:
             return design.replace(control_terms=q)
         columns = np.hstack([_columns(design, "control_basis"), _columns(design, "effect_basis")])
-        kept = columns[:, bases.span_of(columns).kept]
+        kept = columns[:, bases.orthonormalized(columns).kept]
         return design.replace(control_terms=None, control_basis=kept)
 
 

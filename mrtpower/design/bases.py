@@ -18,8 +18,11 @@ DEPENDENT = 1e-11
 
 
 @dataclass(frozen=True)
-class Span:
-    """`basis` (rows, kept) is orthonormal, and `columns = basis @ weights` (kept, all)."""
+class Orthonormalized:
+    """Some columns, rewritten in an orthonormal basis.
+
+    `basis` (rows, kept) is orthonormal, and `columns = basis @ weights` (kept, all).
+    """
 
     basis: Floats
     weights: Floats
@@ -41,26 +44,29 @@ def _length(column: Floats) -> float:
     return float(np.sqrt(np.einsum("t,t->", column, column)))
 
 
-def span_of(columns: Floats) -> Span:
+def orthonormalized(columns: Floats) -> Orthonormalized:
     """Gram-Schmidt from left to right, setting aside each column that adds nothing."""
     rows, count = columns.shape
-    basis, weights = np.empty((min(count, rows), rows)), np.zeros((count, count))
+    basis = np.empty((min(count, rows), rows))
+    weights = np.zeros((count, count))
     kept: list[int] = []
     dependent: list[int] = []
     for j in range(count):
-        column, rank = np.array(columns[:, j], dtype=np.float64), len(kept)
+        column = np.array(columns[:, j], dtype=np.float64)
+        rank = len(kept)
         before = _length(column)
         weights[:rank, j] = _remove(column, basis[:rank])
         after = _length(column)
         if after <= DEPENDENT * before or rank == rows:
             dependent.append(j)
         else:
-            basis[rank], weights[rank, j] = column / after, after
+            basis[rank] = column / after
+            weights[rank, j] = after
             kept.append(j)
-    return Span(basis[: len(kept)].T, weights[: len(kept)], kept, dependent)
+    return Orthonormalized(basis[: len(kept)].T, weights[: len(kept)], kept, dependent)
 
 
-def check_independent(field: str, span: Span, names: Sequence[str], fix: str) -> None:
+def check_independent(field: str, span: Orthonormalized, names: Sequence[str], fix: str) -> None:
     """Refuse the first dependent column among those named, saying what it repeats."""
     if not span.dependent or span.dependent[0] >= len(names):
         return

@@ -20,8 +20,10 @@ from mrtpower.design.noise import Autoregression
 
 
 @dataclass(frozen=True)
-class Cause:
-    """Something that a person's decisions share, and which moves each cell's outcome by `shift`.
+class SharedEffect:
+    """A random effect that a person's decisions, or a cluster's people, share.
+
+    Something that a person's decisions share, and which moves each cell's outcome by `shift`.
 
     It is the same throughout the trial, or else it is correlated over time as `process` is. A
     cluster's is `shared_by` all its people.
@@ -34,7 +36,9 @@ class Cause:
 
 @dataclass(slots=True)
 class Cells:
-    """With one state there is no `chain`.
+    """A design as a table of (time, state, option) cells, each with its chance and its mean.
+
+    With one state there is no `chain`.
 
     Attributes:
         terms: Z, (K, p, T).
@@ -65,7 +69,7 @@ class Cells:
     information: Floats | float = 1.0
     variance: Floats | None = None
     missed_mean: Floats | None = None
-    causes: tuple[Cause, ...] = ()
+    shared_effects: tuple[SharedEffect, ...] = ()
     relative_moments: tuple[Floats, Floats] | None = None
     chain: Chain | None = None
 
@@ -90,9 +94,9 @@ class Cells:
         states, _, arms, _ = self.centred.shape
         return with_no_treatment((coefficients.reshape(states, arms, 1, -1) @ self.terms)[:, :, 0])
 
-    def missed_effect(self, slope: Floats, mean: Floats) -> Floats:
+    def missed_effect(self, Q: Floats, b: Floats) -> Floats:
         """c'delta: what the effect's terms miss, given Q and b."""
-        return self.about_average(self.effect - self.fitted(np.linalg.solve(slope, mean)))
+        return self.about_average(self.effect - self.fitted(np.linalg.solve(Q, b)))
 
     def windows(self, width: int) -> Iterator[tuple[slice, Floats]]:
         """Runs of decisions, each with its x in the state's own place, (S, K + 1, K p, width)."""
@@ -128,7 +132,8 @@ class Cells:
 
     def projection(self) -> tuple[Floats, Floats]:
         """Q and b, of which Q⁻¹b is the effect as its terms see it."""
-        blocks, totals = [], []
+        blocks = []
+        totals = []
         mass = self.numerator * (self.seen * (self.enrolled * self.weight))
         for arm, part in self._arm_by_arm(mass, self.centred):
             blocks.append(part @ self.terms[arm % len(self.terms)].T)
@@ -158,7 +163,8 @@ def with_no_treatment(by_arm: Floats, value: Floats | float = 0.0) -> Floats:
     """From (S, K, T) to (S, K + 1, T)."""
     states, arms, decisions = by_arm.shape
     options = np.empty((states, arms + 1, decisions))
-    options[:, 0], options[:, 1:] = value, by_arm
+    options[:, 0] = value
+    options[:, 1:] = by_arm
     return options
 
 

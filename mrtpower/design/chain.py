@@ -10,15 +10,19 @@ from mrtpower.design.noise import Autoregression
 
 def running(step: Floats, values: Floats) -> Floats:
     """R[t] = step @ R[t - 1] + values[t], for values (S, ..., T), by doubling."""
-    sums, reach = values.copy(), 1
-    while reach < sums.shape[-1]:
-        sums[..., reach:] += np.tensordot(step, sums[..., :-reach], 1)
-        step, reach = step @ step, 2 * reach
+    sums = values.copy()
+    lag = 1
+    while lag < sums.shape[-1]:
+        sums[..., lag:] += np.tensordot(step, sums[..., :-lag], 1)
+        step = step @ step
+        lag = 2 * lag
     return sums
 
 
 @dataclass(frozen=True)
 class Chain:
+    """The Markov chain of a person's states: their shares, and the chances of moving."""
+
     share: Floats  # (S, T), the chance of each state
     transition: Floats  # (S, S), from the row's state to the column's
 
@@ -38,7 +42,8 @@ class Chain:
 
         Each is weighted by the chance of the move, and by the process's correlation at that lag.
         """
-        step, start = self.transition.T, values
+        step = self.transition.T
+        start = values
         if process is not None:
             order = process.coefficients.size
             companion = np.vstack([process.coefficients, np.eye(order)[:-1]])

@@ -20,11 +20,11 @@ from mrtpower.design.curves import (
     plain,
     scaled,
 )
+from mrtpower.design.design import DESIGN_FIELDS, Design, schedule_of
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import days_late
 from mrtpower.design.noise import ERROR_KEYS
-from mrtpower.design.plan import DESIGN_FIELDS, Design, schedule_of
-from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.record import ousted
 from mrtpower.design.regrouping import regrouped
 from mrtpower.design.scenario import scaled_effect
@@ -116,7 +116,8 @@ def _drop_ousted(study: Spec, path: tuple[str, ...], changes: Collection[tuple[s
 
 
 def _set(study: Spec, holder: Spec, path: tuple[str, ...], depth: int, value: Any) -> None:
-    key, rest = path[depth], path[depth + 1 :]
+    key = path[depth]
+    rest = path[depth + 1 :]
     if not rest:
         holder[key] = value.to_dict() if key == "truth" and hasattr(value, "to_dict") else value
         return
@@ -170,7 +171,9 @@ def _planned(study: Spec, path: tuple[str, ...]) -> Any:
 
 
 def _with_error_key(errors: Any, key: str, value: Any) -> Spec:
-    given = dict(errors) if isinstance(errors, Mapping) else {"kind": errors} if errors else {}
+    if not isinstance(errors, Mapping):
+        errors = {"kind": errors} if errors else {}
+    given = dict(errors)
     if key == "kind":
         used = ERROR_KEYS[valid.choice("errors.kind", value, ERROR_KEYS)]
         given = {name: item for name, item in given.items() if name in used}

@@ -11,7 +11,7 @@ from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed, suggestion
-from mrtpower.design.bases import span_of
+from mrtpower.design.bases import orthonormalized
 
 NO_TREATMENT = "none"
 ContrastLike: TypeAlias = str | Mapping[str, float] | Sequence[Any] | Floats
@@ -101,7 +101,7 @@ def expand_contrast(rows: Floats, terms: int) -> Floats:
     """(rank, arms * terms): independent rows that apply the contrast to every effect term."""
     if rows.shape == (1, 1):
         return np.eye(terms) * math.copysign(1, rows.item())
-    return np.asarray(np.kron(span_of(rows.T).basis.T, np.eye(terms)), dtype=np.float64)
+    return np.asarray(np.kron(orthonormalized(rows.T).basis.T, np.eye(terms)), dtype=np.float64)
 
 
 def average_contrast(rows: Floats, averages: Floats) -> Floats:
@@ -113,20 +113,24 @@ def tested_rows(rows: Floats, terms: int, averages: Floats | None) -> Floats:
     """L, with independent rows: on every term, or with `averages` on those alone."""
     if averages is None:
         return expand_contrast(rows, terms)
-    return span_of(average_contrast(rows, averages).T).basis.T
+    return orthonormalized(average_contrast(rows, averages).T).basis.T
 
 
 def describe_contrast(rows: Floats, arms: Sequence[str], of_states: bool = False) -> str:
-    if len(span_of(rows.T).kept) == len(arms):
+    if len(orthonormalized(rows.T).kept) == len(arms):
         return "the effect in every state" if of_states else "every arm against no treatment"
     return " and ".join(_describe_row(row, arms, of_states) for row in rows if row.any())
 
 
 def _describe_row(row: Floats, arms: Sequence[str], of_states: bool) -> str:
-    used, lead = np.flatnonzero(row).tolist(), "the effect in " * of_states
+    used = np.flatnonzero(row).tolist()
     if len(used) == 1:
-        return f"{lead}{arms[used[0]]}{' against no treatment' * (not of_states)}"
+        only = arms[used[0]]
+        return f"the effect in {only}" if of_states else f"{only} against no treatment"
     if len(used) == 2 and row.sum() == 0:
-        other = f"{'that in ' * of_states}{arms[int(row.argmin())]}"
-        return f"{lead}{arms[int(row.argmax())]} against {other}"
+        first = arms[int(row.argmax())]
+        second = arms[int(row.argmin())]
+        if of_states:
+            return f"the effect in {first} against that in {second}"
+        return f"{first} against {second}"
     return " ".join(f"{row[j]:+g} {arms[j]}" for j in used)

@@ -64,7 +64,18 @@ def _reaching_mean(initial: float, mean: float, growth: Floats, fix: str) -> Flo
 
 @dataclass(frozen=True)
 class Linear(Trend):
-    """A straight line that starts at `initial` and averages `mean` over the trial."""
+    """A straight line that starts at `initial` and averages `mean` over the trial.
+
+    Args:
+        initial: The value on the first day.
+        mean: The mean over the trial.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> fading = mrt.Linear(initial=0.15, mean=0.1)
+        >>> mrt.plan(mrt.Design(42, 5, prob=0.4, availability=0.5, effect=fading)).n
+        40
+    """
 
     initial: float
     mean: float
@@ -76,7 +87,19 @@ class Linear(Trend):
 
 @dataclass(frozen=True)
 class Quadratic(Trend):
-    """A parabola that starts at `initial`, averages `mean` and turns on `peak_day` (from 1)."""
+    """A parabola that starts at `initial`, averages `mean` and turns on `peak_day` (from 1).
+
+    Args:
+        initial: The value on the first day.
+        mean: The mean over the trial.
+        peak_day: The day on which it turns.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> effect = mrt.Quadratic(initial=0, mean=0.1, peak_day=29)
+        >>> mrt.plan(mrt.Design(42, 5, prob=0.4, availability=0.5, effect=effect)).n
+        44
+    """
 
     initial: float
     mean: float
@@ -92,7 +115,17 @@ class Quadratic(Trend):
 class Ramp(Trend):
     """A straight rise from `initial` to a peak on `peak_day`, then a plateau or a decline.
 
-    The last day keeps the share `retained` of the peak. The peak's height is set by `mean`.
+    Args:
+        initial: The value on the first day.
+        mean: The mean over the trial, which sets the peak's height.
+        peak_day: The day on which the rise ends.
+        retained: The share of the peak that the last day keeps.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> effect = mrt.Ramp(initial=0, mean=0.1, peak_day=10, retained=0.5)
+        >>> mrt.plan(mrt.Design(42, 5, prob=0.4, availability=0.5, effect=effect)).n
+        46
     """
 
     initial: float
@@ -119,7 +152,8 @@ class Ramp(Trend):
         day = np.arange(1.0, days + 1)
         rise = np.minimum((day - 1) / (self.peak_day - 1), 1)
         decline = np.maximum(day - self.peak_day, 0) / ((days - self.peak_day) or 1)
-        start, unit_peak = self.initial * (1 - rise), rise - (1 - self.retained) * decline
+        start = self.initial * (1 - rise)
+        unit_peak = rise - (1 - self.retained) * decline
         if unit_peak.sum() == 0:
             raise InputError(
                 "`{field}` has `peak_day` {peak_day:g}, between days. Give a whole day.",
@@ -134,7 +168,15 @@ class Ramp(Trend):
 class Weekly(Shape):
     """A pattern that repeats each week. Day 1 is a Monday.
 
-    `weekday` is one value or five; `weekend` is one value or two.
+    Args:
+        weekday: One value, or five.
+        weekend: One value, or two.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> available = mrt.Weekly(weekday=0.4, weekend=0.7)
+        >>> mrt.plan(mrt.Design(42, 5, prob=0.4, availability=available, effect=0.1)).n
+        35
     """
 
     weekday: float | Sequence[float]
@@ -144,7 +186,8 @@ class Weekly(Shape):
     def _checked(self, name: str, value: Any) -> Any:
         if not valid.is_sequence(value):
             return valid.number(name, value)
-        values, needed = valid.array(name, value, 1), 5 if name == "weekday" else 2
+        values = valid.array(name, value, 1)
+        needed = 5 if name == "weekday" else 2
         if values.size != needed:
             raise InputError(
                 "`{field}` has {count} values. Give one number or {needed}.",
@@ -157,7 +200,8 @@ class Weekly(Shape):
 
     def _daily(self, days: int) -> Floats:
         week = np.empty(7)
-        week[:5], week[5:] = self.weekday, self.weekend
+        week[:5] = self.weekday
+        week[5:] = self.weekend
         return np.resize(week, days)
 
 
@@ -323,8 +367,10 @@ def scaled(curve: Curve, factor: float) -> Curve:
 
 def check_range(field: str, values: Floats, per_day: int, allowed: Range) -> Floats:
     """An end that is allowed is so give or take rounding."""
-    low, high = allowed.low - 1e-12 * allowed.with_low, allowed.high + 1e-12 * allowed.with_high
-    least, most = values.min(), values.max()
+    low = allowed.low - 1e-12 * allowed.with_low
+    high = allowed.high + 1e-12 * allowed.with_high
+    least = values.min()
+    most = values.max()
     if low < least and most < high:
         is_inside = least >= allowed.low and most <= allowed.high
         return values if is_inside else values.clip(allowed.low, allowed.high)

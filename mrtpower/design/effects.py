@@ -8,42 +8,43 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.curves import Curve, Quadratic, Ramp, Weekly, check_range, evaluate
-from mrtpower.design.plan_fields import POSITIVE_CURVE, Plan, unit_of
+from mrtpower.design.design_fields import POSITIVE_CURVE, DesignFields, unit_of
 
 _REMEMBERED_UP_TO = 5000  # Decisions
 
 
-def follows_calendar(curve: Curve, plan: Plan, late: int) -> bool:
+def follows_calendar(curve: Curve, design: DesignFields, late: int) -> bool:
     """A week does, and so do values listed for the whole trial. All else starts with its arm."""
     if isinstance(curve, tuple):
-        own, whole = plan.days - late, plan.days
-        return len(curve) not in (own, own * plan.per_day) or len(curve) == whole
+        own = design.days - late
+        whole = design.days
+        return len(curve) not in (own, own * design.per_day) or len(curve) == whole
     return isinstance(curve, Weekly)
 
 
-def effect_values(field: str, curve: Curve, plan: Plan, late: int = 0) -> Floats:
+def effect_values(field: str, curve: Curve, design: DesignFields, late: int = 0) -> Floats:
     """An effect on the scale of the formulas: standardized, or the logarithm of a ratio."""
-    is_small = plan.days * plan.per_day <= _REMEMBERED_UP_TO and not isinstance(curve, tuple)
-    compute = _effect_and_doubt if is_small else _effect_and_doubt.__wrapped__
-    days = plan.days - late if late and not follows_calendar(curve, plan, late) else plan.days
+    is_small = design.days * design.per_day <= _REMEMBERED_UP_TO and not isinstance(curve, tuple)
+    compute = _effect_and_warning if is_small else _effect_and_warning.__wrapped__
+    days = design.days - late if late and not follows_calendar(curve, design, late) else design.days
     try:
-        effect, doubt = compute(field, curve, days, plan.per_day, unit_of(plan))
+        effect, warning = compute(field, curve, days, design.per_day, unit_of(design))
     except InputError as error:
         if not late:
             raise
         clock = "{note} The arm has {days} day(s) of its own, counted from its `start_day`."
-        raise InputError(error.note.within(clock, days=plan.days - late)) from None
-    if doubt:
-        warn(doubt)
+        raise InputError(error.note.within(clock, days=design.days - late)) from None
+    if warning:
+        warn(warning)
     if not late:
         return effect
     return np.concatenate(
-        [np.zeros(late * plan.per_day), effect[(late - plan.days) * plan.per_day :]]
+        [np.zeros(late * design.per_day), effect[(late - design.days) * design.per_day :]]
     )
 
 
 @lru_cache(maxsize=256)  # A sweep meets each effect many times.
-def _effect_and_doubt(
+def _effect_and_warning(
     field: str, curve: Curve, days: int, per_day: int, unit: float
 ) -> tuple[Floats, Note | None]:
     values = evaluate(field, curve, days, per_day)
@@ -53,7 +54,8 @@ def _effect_and_doubt(
         _check_peak(field, curve, values[::per_day], none=1.0 if is_ratio else 0.0)
     effect = np.log(values) if is_ratio else values / unit
     effect.flags.writeable = False
-    least, most = effect.min(), effect.max()
+    least = effect.min()
+    most = effect.max()
     if min(-least, most) <= 1e-9 * (most - least):
         return effect, None
     turned = max(np.argmax(effect > 1e-9 * most), np.argmax(effect < 1e-9 * least))

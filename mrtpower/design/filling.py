@@ -4,7 +4,7 @@ import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
-from mrtpower.design.cells import Cause, Cells
+from mrtpower.design.cells import Cells, SharedEffect
 from mrtpower.design.noise import autoregression
 from mrtpower.design.scenario import Scenario, unexplained_mean
 from mrtpower.design.schedule import Schedule, warn_of_unfollowed_mean
@@ -43,7 +43,8 @@ def true_cells(scenario: Scenario, effect: Floats | None = None) -> Cells:
 
 
 def cells_but_for_feedback(scenario: Scenario, effect: Floats | None = None) -> Cells:
-    truth, schedule = scenario.truth, scenario.schedule
+    truth = scenario.truth
+    schedule = scenario.schedule
     seen = scenario.availability * (1 - truth.missing)
     cells = schedule.cells(scenario.effect if effect is None else effect, seen)
     cells.enrolled = scenario.enrolled
@@ -70,17 +71,23 @@ def _take_worse_bound(cells: Cells, bounds: Floats) -> None:
 
 def _weigh(cells: Cells, outcome: Outcome, mean: Floats | float, parameters: Parameters) -> None:
     """The estimator takes each option's effect out of Y, and puts the average one in."""
-    link, shift = outcome.link, cells.about_average(cells.effect)
+    link = outcome.link
+    shift = cells.about_average(cells.effect)
     cells.weight = link.weight(mean, cells.effect - shift)
-    cells.information, means = link.weight(mean, 0.0), link.mean_under(mean, cells.effect)
+    cells.information = link.weight(mean, 0.0)
+    means = link.mean_under(mean, cells.effect)
     variance = outcome.variance(means, parameters)
     cells.relative_moments = variance / means**2, outcome.third_moment(means, parameters) / means**3
-    cells.variance = variance * (scale := link.slope(-shift)) ** 2
-    cells.causes = tuple(Cause(scale * each) for each in outcome.loadings(means, parameters))
+    scale = link.slope(-shift)
+    cells.variance = variance * scale**2
+    cells.shared_effects = tuple(
+        SharedEffect(scale * each) for each in outcome.loadings(means, parameters)
+    )
 
 
 def _add_noise(cells: Cells, scenario: Scenario) -> None:
-    truth, sd = scenario.truth, scenario.sd
+    truth = scenario.truth
+    sd = scenario.sd
     cells.missed_mean = unexplained_mean(scenario)
     cells.variance = sd**2 * scenario.outcome.variance(scenario.mean, scenario.parameters)
     spreads = (scenario.effect_sd, 1), (scenario.cluster_sd, scenario.schedule.cluster_size)
@@ -88,6 +95,8 @@ def _add_noise(cells: Cells, scenario: Scenario) -> None:
         if spread:  # Each arm's effect varies on its own.
             shifts = spread * cells.centred
             cells.variance = cells.variance + np.sum(shifts**2, axis=2)
-            cells.causes += tuple(Cause(own, None, people) for own in np.moveaxis(shifts, 2, 0))
+            cells.shared_effects += tuple(
+                SharedEffect(own, None, people) for own in np.moveaxis(shifts, 2, 0)
+            )
     if truth.sd_ratio != 1 and (process := autoregression(truth.errors)):
-        cells.causes += (Cause(sd, process),)
+        cells.shared_effects += (SharedEffect(sd, process),)

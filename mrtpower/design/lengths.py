@@ -9,10 +9,10 @@ import numpy as np
 from mrtpower.checks.problems import InputError
 from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES
 from mrtpower.design.curves import Ramp, Trend, evaluate
+from mrtpower.design.design import Design
+from mrtpower.design.design_fields import RAMP
 from mrtpower.design.effects import follows_calendar
 from mrtpower.design.groups import days_late, group_curves
-from mrtpower.design.plan import Design
-from mrtpower.design.plan_fields import RAMP
 from mrtpower.design.truth import Truth
 
 Trial: TypeAlias = tuple[Design, Truth | None]
@@ -108,7 +108,8 @@ def _cut(design: Design, days: int, value: Any, late: int) -> Any:
 
 
 def _held(design: Design, days: int, value: Any, late: int) -> Any:
-    stated, wanted = design.days - late, max(days - late, 1)
+    stated = design.days - late
+    wanted = max(days - late, 1)
     values = _daily(design, value, late) if isinstance(value, Trend) else value
     if not isinstance(values, tuple):
         return value
@@ -127,7 +128,8 @@ def _is_an_effect(design: Design, curve: Ramp) -> bool:
 
 def _ramp_through(ramp: Ramp, daily: tuple[float, ...], stated: int) -> Ramp:
     """The ramp basis takes its knot from a Ramp, so listed values cannot stand in for one."""
-    days, mean = len(daily), float(np.mean(daily))
+    days = len(daily)
+    mean = float(np.mean(daily))
     if days <= ramp.peak_day:
         return Ramp(ramp.initial, mean, days)
     if ramp.retained == 1 or ramp.peak_day == stated:

@@ -20,7 +20,12 @@ def parse_errors(errors: Any) -> Mapping[str, Any]:
         return NORMAL_ERRORS
     given = dict(errors) if isinstance(errors, Mapping) else {"kind": errors}
     valid.check_keys("errors", given, ("kind", "df", "order", "phi"))
-    implied = "ar" if "phi" in given else "t" if "df" in given else "normal"
+    if "phi" in given:
+        implied = "ar"
+    elif "df" in given:
+        implied = "t"
+    else:
+        implied = "normal"
     kind = valid.choice("errors.kind", given.pop("kind", implied), ERROR_KEYS)
     for key, value in given.items():
         if key not in ERROR_KEYS[kind]:
@@ -71,12 +76,15 @@ def _parse_autoregression(given: dict[str, Any]) -> Mapping[str, Any]:
 
 
 def _coefficients(errors: Mapping[str, Any]) -> Floats:
-    phi, order = errors["phi"], errors["order"]
+    phi = errors["phi"]
+    order = errors["order"]
     return np.array(phi) if isinstance(phi, tuple) else np.full(order, phi / order)
 
 
 @dataclass(frozen=True)
 class Autoregression:
+    """A stationary autoregressive process of errors, with variance 1."""
+
     coefficients: Floats  # (order,), for lags 1 to order
     correlations: Floats  # (order + 1,), at lags 0 to order
     innovation_sd: float

@@ -10,6 +10,8 @@ from mrtpower.design.curves import plain
 
 
 class Record:
+    """An immutable set of declared fields, which can be compared, copied and stored."""
+
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
@@ -19,7 +21,8 @@ class Record:
     def _stated(self) -> dict[str, Any]:
         """The fields that make the record again."""
         values = vars(self)
-        return {name: v for name in self.__dataclass_fields__ if (v := values[name]) is not None}
+        fields = self.__dataclass_fields__
+        return {name: values[name] for name in fields if values[name] is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data which, passed as keywords, make an equal copy."""

@@ -14,10 +14,12 @@ from mrtpower.design.contrasts import parse_contrast
 def regrouped(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a design's `fields` that go by position, for the groups that `changes` gives."""
     kind = "arms" if fields.get("arms") else "states"
-    before, after = fields.get(kind), changes.get(kind)
+    before = fields.get(kind)
+    after = changes.get(kind)
     if not (isinstance(before, Mapping) and isinstance(after, Mapping)):
         return {}
-    old, new = list(before), list(after)
+    old = list(before)
+    new = list(after)
     is_renamed = len(old) == len(new) and all(
         was == now or (was not in new and now not in old) for was, now in zip(old, new, strict=True)
     )

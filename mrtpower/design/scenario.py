@@ -10,12 +10,12 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.design import bases
-from mrtpower.design.arm_doubts import warn_of_closed_days, warn_of_leak
+from mrtpower.design.arm_warnings import warn_of_closed_days, warn_of_leak
 from mrtpower.design.curves import CURVE_KEYS, Curve, parse_curve, plain, scaled
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.design.design_fields import POSITIVE_CURVE, RAMP, foreign_fields, unit_of
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import curve_values, days_late, group_curves, group_names
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.plan_fields import POSITIVE_CURVE, RAMP, foreign_fields, unit_of
 from mrtpower.design.schedule import (
     Schedule,
     availability_values,
@@ -31,7 +31,10 @@ _TRUE_BASE_RATE = Phrase("`truth.mean` (the true base rate)")
 
 @dataclass(frozen=True)
 class Scenario:
-    """The true curves, in units of the planned SD."""
+    """A design together with a truth, with a value for each decision.
+
+    The true curves, in units of the planned SD.
+    """
 
     design: Design
     truth: Truth
@@ -60,10 +63,12 @@ class Scenario:
 
 
 def make_scenario(design: Design, truth: Truth | None) -> Scenario:
-    schedule, truth = schedule_of(design), check_truth(truth)
+    schedule = schedule_of(design)
+    truth = check_truth(truth)
     _refuse_foreign_fields(design, truth)
     _refuse_what_is_not_covered(design, truth)
-    availability, effect = schedule.availability, _true_effect(design, truth)
+    availability = schedule.availability
+    effect = _true_effect(design, truth)
     if truth.availability is not None:
         availability = availability_values("truth.availability", truth.availability, design)
         check_estimable(design, schedule, "truth.availability", availability)
@@ -132,7 +137,8 @@ def _refuse_what_is_not_covered(design: Design, truth: Truth) -> None:
             "give your own function.",
             kind=design.outcome_type,
         )
-    if other := "states" if design.states else "adaptive" if design.adaptive else "":
+    if design.states or design.adaptive:
+        other = "states" if design.states else "adaptive"
         for name in FEEDBACK_FIELDS:
             fix = "Feedback cannot be combined with {other}. Use a generator function."
             refuse(name, fix, other=other)
@@ -226,26 +232,27 @@ def _sd_by_arm(design: Design, truth: Truth) -> Floats:
     )
 
 
-def analysis_controls(design: Design) -> bases.Span:
+def analysis_controls(design: Design) -> bases.Orthonormalized:
     """A state's B as the analysis uses it: like `fit`, with any effect terms that it lacks.
 
     A ramp is each arm's own, and so is not added.
     """
     schedule = schedule_of(design)
     added = [] if design.effect_basis == RAMP else [schedule.effect_basis]
-    return bases.span_of(np.hstack([schedule.control_basis, *added]))
+    return bases.orthonormalized(np.hstack([schedule.control_basis, *added]))
 
 
 def unexplained_mean(scenario: Scenario) -> Floats:
     """(S, 1, T) the part of the true mean that each state's control terms miss."""
-    states, mean = scenario.schedule.states, scenario.mean
+    states = scenario.schedule.states
+    mean = scenario.mean
     missed = np.zeros((scenario.schedule.state_count, 1, mean.size))
     if np.ptp(mean) == 0 and scenario.design.control_basis is None:
         return missed
     controls = analysis_controls(scenario.design).basis
     for own, share in zip(missed, states.share_of_rows if states else [1.0], strict=True):
         root = np.sqrt(scenario.observed * share)
-        span = bases.span_of(controls * root[:, None])
+        span = bases.orthonormalized(controls * root[:, None])
         overlap = np.einsum("tj,t->j", span.basis, mean * root)
         coefficients = np.linalg.solve(span.weights[:, span.kept], overlap)
         own[0] = mean - np.einsum("tj,j->t", controls[:, span.kept], coefficients)

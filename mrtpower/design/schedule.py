@@ -13,9 +13,9 @@ from mrtpower.design import bases
 from mrtpower.design.cells import Cells, randomized
 from mrtpower.design.contrasts import parse_contrast, tested_rows
 from mrtpower.design.curves import Curve, check_range
+from mrtpower.design.design_fields import AVAILABILITY, DesignFields
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import as_columns, curve_values, days_late, group_curves, group_names
-from mrtpower.design.plan_fields import AVAILABILITY, Plan
 from mrtpower.design.probabilities import bounds, probabilities
 from mrtpower.design.states import States, lay_out_states
 from mrtpower.design.terms import lay_out_terms
@@ -26,7 +26,9 @@ _ONE_ROW = np.ones((1, 1))
 
 @dataclass(frozen=True)
 class Schedule:
-    """T decisions and G groups, which are K arms or S states. Each has p effect terms, and each
+    """A design's curves and terms, with a value for each decision.
+
+    T decisions and G groups, which are K arms or S states. Each has p effect terms, and each
     state q control terms. Bases are orthonormal.
     """
 
@@ -55,7 +57,7 @@ class Schedule:
         return int(rank if self.states is None and self.prob.shape[1] > 1 else terms)
 
     @property
-    def spent(self) -> int:
+    def model_df(self) -> int:
         """The units (people, or else clusters) less the test's degrees of freedom."""
         return int(self.state_count * self.control_basis.shape[1] + self.tested_terms)
 
@@ -73,45 +75,50 @@ class Schedule:
 
     def cells(self, effect: Floats, seen: Floats) -> Cells:
         """The table for an effect (T, G) and an overall chance (T,) of being seen."""
-        terms, controls, prob = self.own_terms.mT, self.control_basis.T, self.by_state(self.prob)
+        terms = self.own_terms.mT
+        controls = self.control_basis.T
+        prob = self.by_state(self.prob)
         cells = randomized(terms, controls, seen, prob, self.by_state(effect))
         if self.states is not None:
-            cells.seen, cells.chain = seen * self.states.share_of_rows[:, None], self.states.chain
+            cells.seen = seen * self.states.share_of_rows[:, None]
+            cells.chain = self.states.chain
         return cells
 
     def terms_of(self, group: int) -> Floats:
         return np.asarray(self.own_terms[group % len(self.own_terms)])
 
 
-def lay_out(plan: Plan) -> Schedule:
-    _check_room(plan)
-    outcome, effects = outcome_named(plan.outcome_type), group_curves(plan, "effect")
-    effect_basis, own_terms, control_basis = lay_out_terms(plan, effects)
-    prob, states = probabilities(plan), None
-    if plan.states is None:
-        availability = availability_values("availability", plan.availability, plan)
+def lay_out(design: DesignFields) -> Schedule:
+    _check_room(design)
+    outcome = outcome_named(design.outcome_type)
+    effects = group_curves(design, "effect")
+    effect_basis, own_terms, control_basis = lay_out_terms(design, effects)
+    prob = probabilities(design)
+    states = None
+    if design.states is None:
+        availability = availability_values("availability", design.availability, design)
     else:
-        states, availability = lay_out_states(plan, outcome)
-    clocks = zip(effects, days_late(plan), strict=True)
-    averages = average_terms(own_terms, prob) if plan.hypothesis == "average" else None
+        states, availability = lay_out_states(design, outcome)
+    clocks = zip(effects, days_late(design), strict=True)
+    averages = average_terms(own_terms, prob) if design.hypothesis == "average" else None
     schedule = Schedule(
         outcome=outcome,
-        parameters={name: getattr(plan, name) for name in outcome.design_fields},
+        parameters={name: getattr(design, name) for name in outcome.design_fields},
         prob=prob,
-        bounds=bounds(plan),
+        bounds=bounds(design),
         availability=availability,
-        effect=as_columns([effect_values(*curve, plan, late) for curve, late in clocks]),
+        effect=as_columns([effect_values(*curve, design, late) for curve, late in clocks]),
         mean=0.0
-        if plan.base_rate is None
-        else curve_values("base_rate", plan.base_rate, plan, outcome.means),
+        if design.base_rate is None
+        else curve_values("base_rate", design.base_rate, design, outcome.means),
         effect_basis=effect_basis,
         own_terms=own_terms,
         control_basis=control_basis,
-        contrast=tested_rows(contrast_of(plan), effect_basis.shape[1], averages),
+        contrast=tested_rows(contrast_of(design), effect_basis.shape[1], averages),
         states=states,
-        cluster_size=plan.cluster_size or 1,
+        cluster_size=design.cluster_size or 1,
     )
-    check_estimable(plan, schedule, "availability", availability)
+    check_estimable(design, schedule, "availability", availability)
     if averages is not None and np.abs(averages).max(axis=1).min() * len(prob) ** 0.5 < 1e-9:
         raise InputError(
             "`hypothesis` is 'average', but every column of `effect_basis` averages 0. Add a "
@@ -119,27 +126,29 @@ def lay_out(plan: Plan) -> Schedule:
             code="no_average",
         )
     if not outcome.link.is_linear:
-        check_treated_mean(plan, outcome, schedule.mean, schedule.effect)
+        check_treated_mean(design, outcome, schedule.mean, schedule.effect)
         _warn_of_unspanned_effect(schedule)
         warn_of_unfollowed_mean("base_rate", schedule, schedule.mean)
     return schedule
 
 
-def _check_room(plan: Plan) -> None:
+def _check_room(design: DesignFields) -> None:
     """The formulas keep about (K + 1)(K + 8) values for each state and decision."""
-    arms, states = len(plan.arms or [0]), len(plan.states or [0])
+    arms = len(design.arms or [0])
+    states = len(design.states or [0])
     if arms * states > 1:
         limits.check_limit(
             "With so many arms or states, `days` * `per_day`",
-            plan.days * plan.per_day,
+            design.days * design.per_day,
             limits.CELL_VALUES // (states * (arms + 1) * (arms + 8)),
             "Use fewer decisions, or merge some.",
         )
 
 
-def contrast_of(plan: Plan) -> Floats:
+def contrast_of(design: DesignFields) -> Floats:
     """(rows, G) weights on the groups' effects, as stated."""
-    return parse_contrast(plan.contrast, names) if (names := group_names(plan)) else _ONE_ROW
+    names = group_names(design)
+    return parse_contrast(design.contrast, names) if names else _ONE_ROW
 
 
 def average_terms(own_terms: Floats, prob: Floats) -> Floats:
@@ -148,8 +157,8 @@ def average_terms(own_terms: Floats, prob: Floats) -> Floats:
     return np.asarray((is_open[:, None] @ own_terms)[:, 0] / is_open.sum(1, keepdims=True).clip(1))
 
 
-def availability_values(field: str, curve: Curve, plan: Plan) -> Floats:
-    values = curve_values(field, curve, plan, AVAILABILITY.range)
+def availability_values(field: str, curve: Curve, design: DesignFields) -> Floats:
+    values = curve_values(field, curve, design, AVAILABILITY.range)
     if not (values[0] or values.any()):
         raise InputError(
             "`{field}` is 0 on every day. Give a share above 0 and at most 1.",
@@ -159,13 +168,16 @@ def availability_values(field: str, curve: Curve, plan: Plan) -> Floats:
     return values
 
 
-def check_estimable(plan: Plan, schedule: Schedule, field: str, availability: Floats) -> None:
+def check_estimable(
+    design: DesignFields, schedule: Schedule, field: str, availability: Floats
+) -> None:
     """Each term needs decisions at which people are available, and its arm or state in use."""
-    if not (names := group_names(plan)) and availability.all():
+    if not (names := group_names(design)) and availability.all():
         return
     needs = [(field, "control", schedule.control_basis, availability > 0)]
     for group, prob in enumerate(schedule.prob.T):
-        cause, used = field if prob.all() else f"arms.{names[group]}.prob", availability * prob > 0
+        cause = field if prob.all() else f"arms.{names[group]}.prob"
+        used = availability * prob > 0
         if schedule.states is not None:
             cause = Phrase("`states.{name}`'s share or availability", name=names[group])
             used &= schedule.states.share_of_rows[group] > 0
@@ -175,7 +187,7 @@ def check_estimable(plan: Plan, schedule: Schedule, field: str, availability: Fl
         if not used.all() and (
             used.sum() < basis.shape[1] or np.linalg.svd(basis[used], compute_uv=False)[-1] < 1e-6
         ):
-            fix = ", or start the arm earlier" * any(days_late(plan))
+            fix = ", or start the arm earlier" if any(days_late(design)) else ""
             raise InputError(
                 "`{cause}` is 0 at {count} of {decisions} decisions, which leaves the {terms} "
                 "{part} term(s) collinear. Lower `{part}_terms`, or raise `{cause}`{fix}.",
@@ -199,10 +211,12 @@ def _treated_mean_in_words(outcome: Outcome) -> Phrase:
     )
 
 
-def check_treated_mean(plan: Plan, outcome: Outcome, mean: Floats | float, effect: Floats) -> None:
+def check_treated_mean(
+    design: DesignFields, outcome: Outcome, mean: Floats | float, effect: Floats
+) -> None:
     field = _treated_mean_in_words(outcome)
     for own in effect.T.clip(-700, 700):
-        check_range(field, outcome.link.mean_under(mean, own), plan.per_day, outcome.means)
+        check_range(field, outcome.link.mean_under(mean, own), design.per_day, outcome.means)
 
 
 def missed_by_controls(values: Floats, schedule: Schedule) -> float:

@@ -8,8 +8,8 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.checks.quoting import listed
 from mrtpower.design.chain import Chain
+from mrtpower.design.design_fields import AVAILABILITY, POSITIVE_CURVE, DesignFields
 from mrtpower.design.groups import curve_values, group_curves, group_names
-from mrtpower.design.plan_fields import AVAILABILITY, POSITIVE_CURVE, Plan
 from mrtpower.outcomes.outcome import Outcome
 
 _NEVER = 1e-12
@@ -17,6 +17,8 @@ _NEVER = 1e-12
 
 @dataclass(frozen=True)
 class States:
+    """A design's states or subgroups: how people move among them, and how they differ."""
+
     chain: Chain
     availability: Floats  # (S, T), as a multiple of that over all states
     sd: Floats  # (S, T), as a multiple of the planned one
@@ -31,16 +33,16 @@ class States:
         return np.asarray(np.max(self.availability * (self.chain.share > 0), axis=0) * overall)
 
 
-def lay_out_states(plan: Plan, outcome: Outcome) -> tuple[States, Floats]:
+def lay_out_states(design: DesignFields, outcome: Outcome) -> tuple[States, Floats]:
     """The states, and (T,) the availability over all of them."""
-    _check_keys(plan, outcome)
-    first, transition = _law(plan)
-    chain = Chain.starting(first, transition, plan.days * plan.per_day)
+    _check_keys(design, outcome)
+    first, transition = _law(design)
+    chain = Chain.starting(first, transition, design.days * design.per_day)
     own, sd = (
-        np.array([curve_values(*each, plan, takes.range) for each in group_curves(plan, key)])
+        np.array([curve_values(*each, design, takes.range) for each in group_curves(design, key)])
         for key, takes in (("availability", AVAILABILITY), ("sd", POSITIVE_CURVE))
     )
-    for name, share, available in zip(group_names(plan), chain.share, own, strict=True):
+    for name, share, available in zip(group_names(design), chain.share, own, strict=True):
         if share.max() <= _NEVER:
             raise InputError(
                 "`states.{name}` is never reached: its share starts at 0, and transition, "
@@ -48,7 +50,7 @@ def lay_out_states(plan: Plan, outcome: Outcome) -> tuple[States, Floats]:
                 "remove it.",
                 code="state_never_reached",
                 name=name,
-                transition=plan.transition,
+                transition=design.transition,
             )
         if not (share * available).any():
             raise InputError(
@@ -62,8 +64,8 @@ def lay_out_states(plan: Plan, outcome: Outcome) -> tuple[States, Floats]:
     return States(chain, own / np.where(overall > 0, overall, 1), sd), overall
 
 
-def _check_keys(plan: Plan, outcome: Outcome) -> None:
-    states = plan.states or {}
+def _check_keys(design: DesignFields, outcome: Outcome) -> None:
+    states = design.states or {}
     for name, state in states.items():
         if "sd" in state and not outcome.has("sd"):
             raise InputError(
@@ -75,7 +77,7 @@ def _check_keys(plan: Plan, outcome: Outcome) -> None:
                 outcome=outcome.name,
             )
     for field, key in (("prob", "prob"), ("effect", "effect"), ("relative_risk", "effect")):
-        if (value := getattr(plan, field)) is not None and all(key in s for s in states.values()):
+        if (value := getattr(design, field)) is not None and all(key in s for s in states.values()):
             warn(
                 "`{field}` is {value!v}, but every state has its own {key}. It is not used.",
                 code="unused_field",
@@ -85,10 +87,11 @@ def _check_keys(plan: Plan, outcome: Outcome) -> None:
             )
 
 
-def _law(plan: Plan) -> tuple[Floats, Floats]:
+def _law(design: DesignFields) -> tuple[Floats, Floats]:
     """The starting shares, and the transition matrix."""
-    names, first = group_names(plan), _stated_shares(plan)
-    if isinstance(plan.transition, float):
+    names = group_names(design)
+    first = _stated_shares(design)
+    if isinstance(design.transition, float):
         if first is None:
             raise InputError(
                 "`states.{name}.share` is missing. With a number as transition, give each state "
@@ -96,23 +99,23 @@ def _law(plan: Plan) -> tuple[Floats, Floats]:
                 code="missing",
                 name=names[0],
             )
-        return first, plan.transition * np.eye(first.size) + (1 - plan.transition) * first
-    matrix = np.array(plan.transition)
+        return first, design.transition * np.eye(first.size) + (1 - design.transition) * first
+    matrix = np.array(design.transition)
     if matrix.shape != (len(names), len(names)):
         raise InputError(
             "`transition` is {transition!v}. Give {count} rows and columns, one for each state: "
             "{names}.",
             code="transition_shape",
-            transition=plan.transition,
+            transition=design.transition,
             count=len(names),
             names=listed(names),
         )
     matrix /= matrix.sum(axis=1, keepdims=True)
-    return _stationary(plan, matrix) if first is None else first, matrix
+    return _stationary(design, matrix) if first is None else first, matrix
 
 
-def _stated_shares(plan: Plan) -> Floats | None:
-    shares = {name: state.get("share") for name, state in (plan.states or {}).items()}
+def _stated_shares(design: DesignFields) -> Floats | None:
+    shares = {name: state.get("share") for name, state in (design.states or {}).items()}
     if lacking := [name for name, share in shares.items() if share is None]:
         if len(lacking) == len(shares):
             return None
@@ -133,7 +136,7 @@ def _stated_shares(plan: Plan) -> Floats | None:
     return np.asarray(first / first.sum())
 
 
-def _stationary(plan: Plan, matrix: Floats) -> Floats:
+def _stationary(design: DesignFields, matrix: Floats) -> Floats:
     equations = np.vstack([matrix.T - np.eye(len(matrix)), np.ones(len(matrix))])
     law, _, rank, _ = np.linalg.lstsq(equations, np.eye(len(equations))[-1], rcond=1e-12)
     if rank < len(matrix):
@@ -141,7 +144,7 @@ def _stationary(plan: Plan, matrix: Floats) -> Floats:
             "`transition` is {transition!v}, under which some states never reach others, so it "
             "does not settle their shares. Give each state its share.",
             code="shares_unsettled",
-            transition=plan.transition,
+            transition=design.transition,
         )
     law = np.where(law > _NEVER, law, 0.0)
     return np.asarray(law / law.sum())

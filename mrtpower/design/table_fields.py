@@ -14,7 +14,7 @@ from mrtpower.design.contrasts import NO_TREATMENT
 from mrtpower.design.curves import parse_curve
 
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
-Table: TypeAlias = Mapping[str, Any]
+Keyed: TypeAlias = Mapping[str, Any]
 Keys: TypeAlias = Mapping[str, Callable[[str, Any], Any]]
 
 
@@ -45,7 +45,7 @@ def frozen(matrix: Floats) -> Matrix:
     return tuple(map(tuple, matrix.tolist()))
 
 
-def _table(field: str, given: Any, keys: Keys, needed: tuple[str, ...], example: str) -> Table:
+def _table(field: str, given: Any, keys: Keys, needed: tuple[str, ...], example: str) -> Keyed:
     if isinstance(given, list) and not given:  # R's empty list
         given = {}
     if not isinstance(given, Mapping):
@@ -61,7 +61,7 @@ def _table(field: str, given: Any, keys: Keys, needed: tuple[str, ...], example:
     return FrozenMap({key: keys[key](f"{field}.{key}", given.get(key)) for key in stated})
 
 
-def parse_arms(field: str, arms: Any) -> Mapping[str, Table]:
+def parse_arms(field: str, arms: Any) -> Mapping[str, Keyed]:
     example = 'Give arms by name, as in {"walk": {"prob": 0.3, "effect": 0.1}}.'
     if not isinstance(arms, Mapping) or not arms:
         raise InputError(
@@ -87,7 +87,7 @@ def parse_arms(field: str, arms: Any) -> Mapping[str, Table]:
     return FrozenMap(parsed)
 
 
-def parse_states(field: str, states: Any) -> Mapping[str, Table]:
+def parse_states(field: str, states: Any) -> Mapping[str, Keyed]:
     example = 'Give two or more by name, as in {"calm": {"prob": 0.2, "effect": 0.05}, ...}.'
     if not isinstance(states, Mapping) or len(states) < 2:
         raise InputError(
@@ -106,7 +106,7 @@ def parse_states(field: str, states: Any) -> Mapping[str, Table]:
     )
 
 
-def parse_bounds(field: str, bounds: Any) -> Table:
+def parse_bounds(field: str, bounds: Any) -> Keyed:
     example = 'Give its bounds, as in {"prob_min": 0.2, "prob_max": 0.8}.'
     parsed = _table(field, bounds, BOUND_KEYS, ("prob_min", "prob_max"), example)
     return FrozenMap({**parsed, "numerator_prob": parsed.get("numerator_prob", 0.5)})

@@ -18,16 +18,16 @@ from mrtpower.checks.fields import (
     Parsed,
     Range,
     Takes,
+    add_fields_to_help,
     declare,
     declared,
-    described,
     parse_fields,
 )
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.valid import FrozenMap
 from mrtpower.design.curves import Curve, CurveLike, parse_curve
+from mrtpower.design.design_fields import ANY_CURVE, AVAILABILITY, POSITIVE_CURVE
 from mrtpower.design.noise import parse_errors
-from mrtpower.design.plan_fields import ANY_CURVE, AVAILABILITY, POSITIVE_CURVE
 from mrtpower.design.record import Record
 
 FEEDBACK_FIELDS = ("eta", "eta1", "eta2", "gamma1", "gamma2")
@@ -75,6 +75,14 @@ class Truth(Record):
 
     `effect`, `availability`, `mean` and `sd` are curves. Below, C is the number of treatments in
     the last five decisions, less its expectation.
+
+    Args:
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.plan(design, truth=mrt.Truth(dropout=0.2, sd_ratio=1.2)).n
+        41
     """
 
     effect: Parsed[CurveLike | None, Curve | Mapping[str, Curve] | None] = declare(
@@ -215,7 +223,7 @@ class Truth(Record):
         return super().to_dict() | ({"learner": OWN_LEARNER} if callable(self.learner) else {})
 
 
-Truth.__doc__ = f"{Truth.__doc__}{described(Truth)}"
+add_fields_to_help(Truth, Truth)
 TRUTH_FIELDS = tuple(declared(Truth))
 AS_PLANNED = Truth()
 # What a simulation takes: a Truth, a function that generates trials, or None for the plan itself.

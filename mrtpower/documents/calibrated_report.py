@@ -9,7 +9,7 @@ from typing import Any
 from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import InputError, warn_of_each
 from mrtpower.checks.seeds import check_seed
-from mrtpower.design.plan import Design, doubts_about
+from mrtpower.design.design import Design, warnings_about
 from mrtpower.design.truth import Truth
 from mrtpower.files.output import HTML_SUFFIXES, output_path
 from mrtpower.planning.calibrate import CalibratedPrecision, CalibratedSize, calibration_of
@@ -25,7 +25,7 @@ from mrtpower.planning.question import (
     ask,
 )
 from mrtpower.simulation.running import check_threads
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 from mrtpower.sizing.targets import check_people
 
 
@@ -43,11 +43,30 @@ def report(
     half_width: float | None = None,
     assurance: float | None = None,
 ) -> CalibratedSize | CalibratedPrecision:
-    """Write the report of `plan(design, ..., method="simulation")`. Returns the calibrated size.
+    """Write the report of `plan(design, ..., method="simulation")`.
 
-    With `n` the page enrols that many, and gives their power. With `half_width` it enrols enough
-    for both aims. What is returned is always the size for the power, as `calibrate` gives it; or
-    for the width, if the design has no effect.
+    Args:
+        design: The trial as planned.
+        path: The HTML file to write.
+        truth: One truth, or several by name.
+        power: The power wanted.
+        n: Enrol this many, and give their power.
+        title: The page's heading.
+        replicates: As for `calibrate`.
+        seed: Decides the simulated trials. By default a fresh one, which the result records.
+        threads: How many cores to simulate on; all by default.
+        half_width: Enrol enough for an interval this narrow too.
+        assurance: The chance wanted of an interval that narrow. By default, about one half.
+
+    Returns:
+        The size for the power, as `calibrate` gives it; or for the width, if the design has no
+        effect.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.report(design, "plan.html", seed=1).n
+        35
     """
     output_path("path", path, HTML_SUFFIXES)
     plan, calibration = calibrated_plan(
@@ -80,7 +99,8 @@ def calibrated_plan(
     """The plan that the page shows, and what `report` returns."""
     people = ask(design, power=power, method=SIMULATION, seed=check_seed(seed), **settings)
     people.recordable_truths("report")
-    n, goal = None if n is None else check_people(design, n), Goal.if_any(half_width, assurance)
+    n = None if n is None else check_people(design, n)
+    goal = WidthTarget.if_any(half_width, assurance)
     width = replace(people, solve_for=PRECISION, power=USUAL_POWER, goal=goal)
     solve = partial(answered, threads=check_threads(threads))
     try:
@@ -98,7 +118,7 @@ def calibrated_plan(
         note
         for note in notes
         if (note.severity == "warning" or note.code == "level_sets_n")
-        and note not in doubts_about(design)
+        and note not in warnings_about(design)
     )
     return plan, _calibration(sized)
 

@@ -7,13 +7,15 @@ from mrtpower.design.truth import Truth
 from mrtpower.planning.plan import Plan
 
 
-def _string(text: str) -> str:
+def _escaped(character: str) -> str:
     """Python and R read these escapes alike."""
-    escaped = (
-        f"\\{each}" if each in '"\\' else each if each.isprintable() else f"\\U{ord(each):08x}"
-        for each in text
-    )
-    return f'"{"".join(escaped)}"'
+    if character in '"\\':
+        return f"\\{character}"
+    return character if character.isprintable() else f"\\U{ord(character):08x}"
+
+
+def _string(text: str) -> str:
+    return f'"{"".join(map(_escaped, text))}"'
 
 
 def _shape(value: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
@@ -82,7 +84,8 @@ def _named_truths(plan: Plan, between: str) -> str:
 
 def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tuple[str, str]:
     """The Python and the R that call `fit` or `from_pilot` on a file."""
-    python, r = [_string(file)], [_string(file)]
+    python = [_string(file)]
+    r = [_string(file)]
     for name, value in arguments.items():
         if name == "design":
             fields = value.to_dict()
@@ -102,7 +105,8 @@ def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tup
 
 
 def python_code(plan: Plan) -> str:
-    lines, records = ["import mrtpower as mrt", ""], _records(plan)
+    lines = ["import mrtpower as mrt", ""]
+    records = _records(plan)
     for name, fields in records.items():
         kind = "Design" if name == "design" else "Truth"
         lines += [
@@ -121,7 +125,8 @@ def python_code(plan: Plan) -> str:
 
 
 def r_code(plan: Plan) -> str:
-    lines, records = ["library(mrtpower)", ""], _records(plan)
+    lines = ["library(mrtpower)", ""]
+    records = _records(plan)
     for name, fields in records.items():
         kind = "design" if name == "design" else "truth"
         lines += [

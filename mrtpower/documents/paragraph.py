@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from mrtpower._version import __version__
 from mrtpower.checks.notes import Vocabulary
 from mrtpower.checks.quoting import counted, percent
+from mrtpower.design.design import Design, outcome_of
 from mrtpower.design.groups import days_late
-from mrtpower.design.plan import Design, outcome_of
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import design_facts, truth_facts
 from mrtpower.planning.plan import Plan
+from mrtpower.wording.assumptions import design_facts, truth_facts
 
 _REFERENCES = {
     "Liao et al., 2016": "Liao P, Klasnja P, Tewari A, Murphy SA (2016). Sample size calculations "
@@ -87,7 +87,10 @@ def _structure(design: Design, facts: dict[str, str]) -> str:
 
 
 class _Prose(Vocabulary):
-    """A reviewer is told what holds, and not which argument would change it."""
+    """Words a note for a grant's paragraph.
+
+    A reviewer is told what holds, and not which argument would change it.
+    """
 
     templates: Mapping[str, str] = {
         "effect_changes_sign": "The assumed effect changes sign on day {day}, so the test gains "
@@ -111,10 +114,12 @@ class _Prose(Vocabulary):
 def _opening(design: Design, n: int, by_generator: bool) -> str:
     """The trial and its analysis, up to the end of what is assumed."""
     facts = {what: value for what, value in design_facts(design) if what not in ("length", "test")}
-    prob, comparison = facts.pop("treatment probability"), facts.pop("comparison", "for an effect")
+    prob = facts.pop("treatment probability")
+    comparison = facts.pop("comparison", "for an effect")
     if design.hypothesis == "average":
         comparison += ", averaged over the days,"
-    structure, estimator = _structure(design, facts), _sources(design)[0]
+    structure = _structure(design, facts)
+    estimator = _sources(design)[0]
     return (
         f"We will enrol {n:,} participants in a micro-randomized trial of "
         f"{counted(design.days, 'day')}, with {counted(design.per_day, 'decision time')} a day. "
@@ -132,7 +137,8 @@ def _opening(design: Design, n: int, by_generator: bool) -> str:
 
 
 def _how_it_was_found(plan: Plan) -> str:
-    simulated, software = plan._answer.simulated, f"mrtpower {__version__}"
+    simulated = plan._answer.simulated
+    software = f"mrtpower {__version__}"
     if simulated is None:
         return (
             f"This is by the standard formula ({_sources(plan.design)[1]}) with a correction for "
@@ -147,7 +153,8 @@ def _how_it_was_found(plan: Plan) -> str:
 
 
 def plan_paragraph(plan: Plan) -> str:
-    truth, truths = plan.truth, len(plan.truth_powers)
+    truth = plan.truth
+    truths = len(plan.truth_powers)
     opening = _opening(plan.design, plan.n, by_generator=callable(truth))
     sentences = [f"{opening}, {plan.n:,} participants give {plan._words.finding}."]
     if isinstance(truth, Truth) and (departures := truth_facts(truth)):

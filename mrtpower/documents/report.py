@@ -11,15 +11,16 @@ import jinja2
 
 from mrtpower._version import __version__
 from mrtpower.checks.quoting import percent
-from mrtpower.design import analysis_call
-from mrtpower.design.wording import RESULT_FORMAT, design_facts, truth_facts
 from mrtpower.documents.paragraph import references
 from mrtpower.files.output import HTML_SUFFIXES, output_path, write_text
+from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import DEFAULT_TITLE, PRECISION
 from mrtpower.plots.canvas import rendered
 from mrtpower.plots.plots import plot_curves, plot_stress
 from mrtpower.plots.size_plots import plot_plan
+from mrtpower.wording import analysis_call
+from mrtpower.wording.assumptions import design_facts, truth_facts
 
 
 def write_report(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -45,7 +46,8 @@ def _image(plot: Callable[..., Any], *arguments: Any, **keywords: Any) -> str:
 
 def _content(plan: Plan) -> dict[str, Any]:
     plan._question.recordable_truths("report")
-    design, assumed = plan.design, plan._answer.assumed
+    design = plan.design
+    assumed = plan._answer.assumed
     truths = {name: assumed.known(name) for name in assumed.truths}
     needed = {"state": design.states, "cluster": design.cluster_size, "prob": design.adaptive}
     file = "study.toml" if plan._is_of_the_stated_design else None

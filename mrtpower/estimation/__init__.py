@@ -1,1 +1,1 @@
-"""Model formulas, estimators, the sandwich and the tests."""
+"""Analysing a trial: read, check, diagnose, build the model matrices, solve and report."""

@@ -26,7 +26,8 @@ def categories(column: Column) -> Factor:
     is_coded = bool(names) and column.cells.dtype.kind in "fiu"
     if is_coded:
         order = np.argsort(distinct)  # A labelled code keeps its place in the order.
-        codes, distinct = np.append(order.argsort(), -1)[codes], [distinct[j] for j in order]
+        codes = np.append(order.argsort(), -1)[codes]
+        distinct = [distinct[j] for j in order]
     labels = [None if _is_gap(column, v) else label(names.get(v, v)) for v in distinct]
     factor = factor_of(codes, labels, sort=not (column.is_categorical or is_coded))
     _warn_of_doubtful_labels(column, factor.levels)
@@ -137,7 +138,8 @@ def people(column: Column) -> Factor:
             column.refuse_value(
                 j, ", a long id that has been rounded, so people may merge. {fix}", fix=fix
             )
-    texts, gaps = map(_id_text, distinct), () if column.is_factor else MISSING_MARKERS
+    texts = map(_id_text, distinct)
+    gaps = () if column.is_factor else MISSING_MARKERS
     ids = factor_of(codes, [None if t.lower() in gaps else t for t in texts], sort=False)
     _warn_of_doubtful_labels(column, ids.levels)
     if column.cells.dtype.kind not in "fiu":
@@ -165,4 +167,5 @@ def _warn_of_leading_zeros(column: Column, ids: Sequence[str]) -> None:
 def _id_text(value: Any) -> str:
     text = repr(value) if isinstance(value, float) and value % 1 else label(value)
     # A file joined from several exports may write one person as both 12 and 12.0.
-    return whole[1] if (whole := _WHOLE_ID.fullmatch(text)) else text
+    whole = _WHOLE_ID.fullmatch(text)
+    return whole[1] if whole else text

@@ -27,11 +27,16 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
 class Column:
-    """Cells are read only for `rows` (all, if None), so what stands elsewhere is never judged."""
+    """One column of a table, which can be read as text, numbers or truth values.
+
+    Cells are read only for `rows` (all, if None), so what stands elsewhere is never judged.
+    """
 
     def __init__(self, table: Table, role: str, name: Any, rows: Ints | None = None) -> None:
         position = table.position(role, name)
-        self.table, self.name, self.rows = table, table.names[position], rows
+        self.table = table
+        self.name = table.names[position]
+        self.rows = rows
         self.role = role
         if self.name in table.unreadable:
             raise InputError(
@@ -192,7 +197,7 @@ class Column:
         """The column's decimal mark; refuses any value that it would leave in doubt."""
         if self.table.options.decimal:
             return self.table.options.decimal
-        proofs = {j: mark for j, spelt in self.texts.items() if (mark := spelt.proves)}
+        proofs = {j: spelt.proves for j, spelt in self.texts.items() if spelt.proves}
         marks = list(proofs.values())
         mark = max(".,", key=marks.count) if marks else self.table.decimal
         fix = Phrase("Settle it with `decimal='.'` or `decimal=','`.")

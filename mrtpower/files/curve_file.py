@@ -23,9 +23,25 @@ def read_curve(
 ) -> Floats:
     """Read a curve for `Design` or `Truth` from any file that `fit` reads.
 
-    `column` may be left out if the file has one column, not counting `day` and `decision`. Rows
-    are put in the order of those two. A saved effect curve gives its estimate. The other options
-    are those of `fit`.
+    Rows are put in the order of any columns `day` and `decision`. A saved effect curve gives its
+    estimate.
+
+    Args:
+        path: The file.
+        column: Which column, if the file has several besides `day` and `decision`.
+        **options: How to read the file, as for `fit`: `sheet`, `encoding`, `delimiter`, `decimal`,
+            `na_values` and `duplicates`.
+
+    Returns:
+        The values, one for each day or decision.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> from pathlib import Path
+        >>> _ = Path("shares.csv").write_text("day,share\\n1,0.6\\n2,0.5\\n3,0.4\\n")
+        >>> shares = mrt.read_curve("shares.csv")
+        >>> mrt.Design(days=3, per_day=5, prob=0.4, availability=shares, effect=0.2).availability
+        (0.6, 0.5, 0.4)
     """
     table = read_table(path, options, [column], None)  # As written, to tell "NA" from an empty row
     filled = table.frame.map(cell_text).ne("") & table.frame.notna()
@@ -37,7 +53,8 @@ def read_curve(
     counters = [name for key in _COUNTERS for name in names if name.lower() == key]
     rows = np.flatnonzero(filled.any(axis=1))
     if column is None and names[: len(_EFFECT_CURVE)] == _EFFECT_CURVE:
-        counters, column = names[:1], names[1]
+        counters = names[:1]
+        column = names[1]
     values = Column(table, "column", column or _only(table, names, counters), rows)
     order = [Column(table, "column", name, rows) for name in reversed(counters)]
     for each in (values, *order):

@@ -22,7 +22,8 @@ from mrtpower.files.table import SAMPLE_ROWS, Table, count_wanted, find_header, 
 
 _SEP_LINE = re.compile(rb'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 # Characters that no file uses, to stand for a delimiter and a decimal mark that are not there.
-_NO_DELIMITER, _NO_DECIMAL = "\x1f", "\x1e"
+_NO_DELIMITER = "\x1f"
+_NO_DECIMAL = "\x1e"
 _SAMPLE_BYTES = 2**21
 _CONTENT = re.compile(rb"\S")
 
@@ -37,7 +38,8 @@ def read_delimited(
     data, assumed_encoding = as_utf8(data, name, options.encoding, wanted)
     delimiter = options.delimiter
     if (declared := _SEP_LINE.match(data)) and is_delimiter(mark := declared[1].decode("latin-1")):
-        delimiter, data = delimiter or mark, data[declared.end() - 1 :]
+        delimiter = delimiter or mark
+        data = data[declared.end() - 1 :]
     top = data[:_SAMPLE_BYTES].decode(errors="ignore")
     try:
         delimiter = delimiter or _find_delimiter(top, wanted)
@@ -90,7 +92,8 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 def _sample(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     """The first rows, and the offset at which each ends."""
     lines = io.StringIO(text)
-    rows, ends = [], []
+    rows = []
+    ends = []
     for row in itertools.islice(_records(lines, delimiter), SAMPLE_ROWS):
         rows.append(row)
         ends.append(lines.tell())
@@ -177,7 +180,8 @@ def _parse(
 
 def _check_row_lengths(table: Table, body: _Body) -> None:
     """A row with too many or too few cells may have its values in the wrong columns."""
-    width, delimiter = len(table.names), body.delimiter
+    width = len(table.names)
+    delimiter = body.delimiter
     # pandas has refused rows longer than the frame, so a count can vouch for the rest.
     if table.frame.shape[1] == width and body.count(delimiter) == len(table) * (width - 1):
         return

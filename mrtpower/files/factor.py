@@ -15,7 +15,9 @@ from mrtpower.files.spelling import Spelt, plain
 
 @dataclass(frozen=True)
 class Factor:
-    """`codes` index `levels`; -1 is missing.
+    """A categorical column: its levels, and each row's code.
+
+    `codes` index `levels`; -1 is missing.
 
     `numbers` gives what each level stands for in arithmetic, if anything: TRUE is 1, and a label
     from Stata or SPSS is its code. `is_text` marks what R would hold as text, not as a factor.

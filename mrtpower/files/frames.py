@@ -1,8 +1,9 @@
 """Polars and Arrow tables as pandas', with nothing lost. Neither library is required."""
 
+import os
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -47,7 +48,8 @@ def from_arrow(table: Any) -> Any:
     if len(set(names)) == len(names):
         with suppress(ValueError, OverflowError):
             return converted(table)
-    columns, unreadable = [], {}
+    columns = []
+    unreadable = {}
     for j, name in enumerate(names):  # One bad date must not cost the other columns.
         try:
             columns.append(converted(table.select([j]).replace_schema_metadata()).iloc[:, 0])
@@ -71,3 +73,12 @@ def _from_polars(column: Any, polars: Any) -> Any:
     if kind.is_nested():
         return pd.Series(column.to_list(), dtype=object)
     return column.to_numpy()
+
+
+class ArrowTable(Protocol):
+    """A table that can export itself to Arrow, as Polars' and Arrow's do."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Data: TypeAlias = pd.DataFrame | ArrowTable | str | os.PathLike[str]

@@ -9,7 +9,7 @@ from mrtpower.checks.fields import Takes, declare, declared, one_of, parse_field
 from mrtpower.checks.problems import InputError
 from mrtpower.files.source import folded
 
-Codes = str | float | Sequence[str | float]
+MissingCodes = str | float | Sequence[str | float]
 
 
 class ReadArguments(TypedDict, total=False):
@@ -19,7 +19,7 @@ class ReadArguments(TypedDict, total=False):
     encoding: str | None
     delimiter: str | None
     decimal: str | None
-    na_values: Codes | Mapping[str, Codes] | None
+    na_values: MissingCodes | Mapping[str, MissingCodes] | None
     duplicates: str | None
 
 
@@ -53,6 +53,8 @@ def _parse_codes(field: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The settings for reading a file, checked."""
+
     sheet: str | int | None = declare(
         None,
         Takes("NAME", _parse_sheet),
@@ -89,7 +91,9 @@ class ReadOptions:
             codes = next(
                 (v for key, v in codes.items() if folded(str(key)) == folded(column)), None
             )
-        return [] if codes is None else list(codes) if valid.is_sequence(codes) else [codes]
+        if codes is None:
+            return []
+        return list(codes) if valid.is_sequence(codes) else [codes]
 
 
 READ_KEYS = tuple(declared(ReadOptions))

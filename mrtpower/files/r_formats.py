@@ -27,7 +27,9 @@ class _Labelled:
 
 
 @dataclass(frozen=True)
-class _Factor:
+class _RFactor:
+    """A factor in an R file, with its own contrasts."""
+
     values: Any
     contrasts: Any
 
@@ -44,9 +46,9 @@ def _factor(codes: Any, about: Mapping[str, Any]) -> Any:
     factor = pd.Categorical(values, levels.dropna(), ordered="ordered" in about["class"])
     own: Any = about.get("contrasts")
     if np.ndim(own) != 2:
-        return _Factor(factor, None if own is None else str(own[0]))
+        return _RFactor(factor, None if own is None else str(own[0]))
     table = {"levels": list(levels), "suffixes": _suffixes(own), "weights": np.array(own).tolist()}
-    return _Factor(factor, table)
+    return _RFactor(factor, table)
 
 
 def _suffixes(matrix: Any) -> list[str]:
@@ -75,10 +77,12 @@ def _labelled(values: Any, about: Mapping[str, Any]) -> _Labelled:
 def _data_frame(columns: Mapping[str, Any], about: Mapping[str, Any], options: ReadOptions) -> Any:
     from rdata.conversion import dataframe_constructor
 
-    flat, names, matrices = {}, [], {}
+    flat = {}
+    names = []
+    matrices = {}
     for key, column in columns.items():
         name = re.sub(r"^\d+\0", "", str(key))
-        values: Any = column.values if isinstance(column, _Labelled | _Factor) else column
+        values: Any = column.values if isinstance(column, _Labelled | _RFactor) else column
         shape: tuple[int, ...] = getattr(values, "shape", (0,))
         if len(shape) == 1 or shape[1:] == (1,):  # scale() leaves a matrix of one column.
             flat[key] = values if len(shape) == 1 else np.asanyarray(values)[:, 0]
@@ -93,7 +97,7 @@ def _data_frame(columns: Mapping[str, Any], about: Mapping[str, Any], options: R
         names,
         options,
         value_labels={k: c.labels for k, c in columns.items() if isinstance(c, _Labelled)},
-        contrasts={k: c.contrasts for k, c in columns.items() if isinstance(c, _Factor)},
+        contrasts={k: c.contrasts for k, c in columns.items() if isinstance(c, _RFactor)},
         text_columns={k: 1 for k in frame if pd.api.types.infer_dtype(frame[k]) == "string"},
     )
     frame.attrs[DECLARED]["matrices"] = matrices

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 import pandas as pd
 
@@ -36,15 +36,6 @@ _SIGNATURES = {
 }
 
 
-class ArrowTable(Protocol):
-    """As Polars' and Arrow's tables are."""
-
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
-
-
-Data: TypeAlias = pd.DataFrame | ArrowTable | str | os.PathLike[str]
-
-
 def read_table(
     data: Any,
     arguments: Mapping[str, Any],
@@ -55,12 +46,14 @@ def read_table(
 
     Columns in `as_text` are never turned into numbers. If it is None, all are kept as written.
     """
-    options, data = read_options(arguments), as_pandas(data)
+    options = read_options(arguments)
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         table = typed_formats.frame_table(data, options)
     elif isinstance(data, str | os.PathLike):
         path = existing_file("data", data)
-        content, source = read_bytes(path, limits.FILE_BYTES), path.name
+        content = read_bytes(path, limits.FILE_BYTES)
+        source = path.name
         if content.startswith(b"PK") and is_archive(content):
             content, source, used_sheet = unzipped(content, source, options.sheet)
             content = unpacked(content, source, limits.FILE_BYTES)
@@ -78,8 +71,9 @@ def read_table(
             code="not_data",
             data=data,
         )
-    for column in options.na_values if isinstance(options.na_values, Mapping) else ():
-        table.position("na_values", column)
+    if isinstance(options.na_values, Mapping):
+        for column in options.na_values:
+            table.position("na_values", column)
     return table
 
 

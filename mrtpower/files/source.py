@@ -50,7 +50,8 @@ def existing_file(field: str, path: Any) -> Path:
             return file
         beside = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
     except (OSError, ValueError, RuntimeError):
-        file, beside = Path(path), []
+        file = Path(path)
+        beside = []
     hint = suggestion(file.name, beside)
     fix = hint if hint.startswith("Did") and file.name not in beside else "Check the path."
     raise InputError(
@@ -116,7 +117,8 @@ def decode(
 ) -> tuple[str, str | None]:
     """The text with \\n line endings, and the code page if one had to be assumed."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    known, assumed = marked or encoding or _unmarked_utf16(data), None
+    known = marked or encoding or _unmarked_utf16(data)
+    assumed = None
     try:
         text = data.decode(known or "utf-8")
     except (LookupError, TypeError):
@@ -162,7 +164,8 @@ def as_utf8(
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    even = data[0:2000:2].count(0)
+    odd = data[1:2000:2].count(0)
     if max(even, odd) <= min(len(data), 2000) / 8:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
@@ -187,8 +190,9 @@ def _check_not_damaged_utf8(data: bytes, name: str) -> None:
 def _decode_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str | None]:
     """A code page is not marked, but the column names asked for can reveal it."""
     telling = [folded(name) for name in expected if not name.isascii()]
-    for page in _CODE_PAGES if telling else ():
-        start = folded(data[:100_000].decode(page, errors="replace"))
-        if all(name in start for name in telling):
-            return data.decode(page, errors="backslashreplace"), None
+    if telling:
+        for page in _CODE_PAGES:
+            start = folded(data[:100_000].decode(page, errors="replace"))
+            if all(name in start for name in telling):
+                return data.decode(page, errors="backslashreplace"), None
     return data.decode("cp1252", errors="backslashreplace"), "cp1252"

@@ -12,10 +12,10 @@ from typing import Any
 from mrtpower.checks import limits, valid
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES, Spec, dotted_names
-from mrtpower.design.plan import DESIGN_FIELDS, Design
+from mrtpower.design.design import DESIGN_FIELDS, Design
 from mrtpower.design.table_fields import BOUND_KEYS
 from mrtpower.design.truth import TRUTH_FIELDS, Truth, is_by_arm
-from mrtpower.design.wording import RESULT_FORMAT
+from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.files.source import decode, existing_file, read_bytes
 from mrtpower.files.spelling import Spelt
 
@@ -43,7 +43,10 @@ _CURVES = {*DESIGN_CURVES, *TRUTH_CURVES, *BOUND_KEYS}
 
 @dataclass
 class Study:
-    """`spec` holds the design's keys, and the truth's under "truth"."""
+    """The contents of a study file: a design, its truths and its settings.
+
+    `spec` holds the design's keys, and the truth's under "truth".
+    """
 
     spec: Spec = field(default_factory=dict)
     truths: dict[str, Spec] = field(default_factory=dict)
@@ -114,7 +117,8 @@ def study_text(
 
 def read_study(source: Any, *, may_name_files: bool = True) -> Study:
     path = existing_file("The study file", source)
-    data, fix = read_bytes(path, limits.STUDY_BYTES), "Save it as plain text in UTF-8."
+    data = read_bytes(path, limits.STUDY_BYTES)
+    fix = "Save it as plain text in UTF-8."
     try:
         text, assumed = decode(data, path.name)
     except InputError as error:
@@ -181,7 +185,8 @@ def design_of_result(source: Any) -> Design:
     text = decode(read_bytes(path, limits.STUDY_BYTES), path.name)[0]
     try:
         result = json.loads(text)
-        fields, version = {**result["design"]}, result["format_version"]
+        fields = {**result["design"]}
+        version = result["format_version"]
     except (ValueError, RecursionError, KeyError, TypeError):
         raise InputError(
             "`design` is {file}, which holds no result. Name a study file, or what size prints "
@@ -202,7 +207,8 @@ def design_of_result(source: Any) -> Design:
 def _check_nesting(value: Any, depth: int) -> None:
     limits.check_limit("The nesting", depth, limits.NESTING, "Flatten it.")
     if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
+        items = value.values() if isinstance(value, dict) else value
+        for item in items:
             _check_nesting(item, depth + 1)
 
 

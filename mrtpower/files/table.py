@@ -22,6 +22,8 @@ SAMPLE_ROWS = 500
 
 @dataclass(frozen=True)
 class Table:
+    """A file's or a data frame's raw columns, with what is needed to read them."""
+
     names: list[str]
     frame: pd.DataFrame  # Columns in the order of `names`
     options: ReadOptions
@@ -153,7 +155,9 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> int | N
     if widest == 1 and len(above) < len(rows):
         return used[-1] if used else None  # In one column, only the numbers show where titles end.
     full = [i for i in used if 2 * len(above[i]) > widest]
-    return full[0] if full else used[-1] if used else None
+    if full:
+        return full[0]
+    return used[-1] if used else None
 
 
 def _looks_numeric(text: str) -> bool:

@@ -84,7 +84,8 @@ def _sparing_bad_dates(read: Callable[..., Any]) -> tuple[pd.DataFrame, Any, dic
         frame, about = read(disable_datetime_conversion=True)
     else:
         return frame, about, {}
-    unreadable, groups = {}, [list(frame.columns)]
+    unreadable = {}
+    groups = [list(frame.columns)]
     for names in groups:
         try:
             frame[names] = read(usecols=names)[0][names]

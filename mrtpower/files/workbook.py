@@ -26,7 +26,8 @@ _MOST_CELLS = limits.FILE_CELLS // 10
 def read_workbook(data: bytes, name: str, options: ReadOptions, wanted: Sequence[str]) -> Table:
     sheets = _xlsx_sheets(data, name) if data.startswith(b"PK") else _xls_sheets(data)
     title = _choose_sheet(sheets, name, options.sheet, wanted)
-    rows, width = [], 0
+    rows = []
+    width = 0
     for row in sheets[title]():
         rows.append(row)
         width = max(width, len(row))

@@ -10,7 +10,7 @@ from mrtpower.checks.problems import InputError, warn
 from mrtpower.checks.quoting import listed
 from mrtpower.design.bases import polynomials
 from mrtpower.formula.memory import Memory
-from mrtpower.formula.values import Columns, as_fixed_numbers, as_numbers, as_switch
+from mrtpower.formula.values import MatrixValue, as_fixed_numbers, as_numbers, as_switch
 
 
 def _count(name: str, value: Any) -> int:
@@ -19,8 +19,10 @@ def _count(name: str, value: Any) -> int:
     return count
 
 
-def poly(memory: Memory, x: Any, degree: Any = 1, raw: Any = False) -> Columns:
-    x, degree, is_new = as_numbers(x), _count("degree", degree), not memory.knows("recurrence")
+def poly(memory: Memory, x: Any, degree: Any = 1, raw: Any = False) -> MatrixValue:
+    x = as_numbers(x)
+    degree = _count("degree", degree)
+    is_new = not memory.knows("recurrence")
     if x.ndim != 1 or not np.isfinite(x).all() or (is_new and np.unique(x).size <= degree):
         raise InputError(
             "degree {degree} needs more than {degree} distinct, finite values",
@@ -30,7 +32,7 @@ def poly(memory: Memory, x: Any, degree: Any = 1, raw: Any = False) -> Columns:
         )
     if as_switch(raw):
         memory.keep("recurrence", list)
-        return Columns.numbered(x[:, None] ** np.arange(1, degree + 1))
+        return MatrixValue.numbered(x[:, None] ** np.arange(1, degree + 1))
     centred = x - memory.keep("centre", lambda: float(x.mean()))
     constant = memory.keep("constant", lambda: x.size**-0.5)
     basis = polynomials(x, degree + 1) if is_new else np.full((x.size, degree + 1), constant)
@@ -39,7 +41,7 @@ def poly(memory: Memory, x: Any, degree: Any = 1, raw: Any = False) -> Columns:
     for j in range(0 if is_new else degree):
         rest = centred * basis[:, j] - basis[:, : j + 1] @ steps[j, : j + 1]
         basis[:, j + 1] = rest / steps[j, j + 1]
-    return Columns.numbered(basis[:, 1:])
+    return MatrixValue.numbered(basis[:, 1:])
 
 
 def _knots(memory: Memory, x: Floats, df: Any, knots: Any, ends: Any, least: int) -> Floats:
@@ -53,7 +55,8 @@ def _knots(memory: Memory, x: Floats, df: Any, knots: Any, ends: Any, least: int
                 code="constant_column",
                 field="formula",
             )
-        inner, within = np.zeros(0), x[(x >= span[0]) & (x <= span[1])]
+        inner = np.zeros(0)
+        within = x[(x >= span[0]) & (x <= span[1])]
         if knots is not None:
             inner = np.sort(as_fixed_numbers(knots))
             limits.check_limit("The number of knots", inner.size, limits.DESIGN_TERMS, "Use fewer")
@@ -103,8 +106,10 @@ def bs(
     degree: Any = 3,
     intercept: Any = False,
     Boundary_knots: Any = None,
-) -> Columns:
-    x, degree, has_constant = as_numbers(x), _count("degree", degree), as_switch(intercept)
+) -> MatrixValue:
+    x = as_numbers(x)
+    degree = _count("degree", degree)
+    has_constant = as_switch(intercept)
     knots = _knots(memory, x, df, knots, Boundary_knots, degree + has_constant)
     if x.min() < knots[0] or x.max() > knots[-1]:
         warn(
@@ -116,7 +121,7 @@ def bs(
             low=knots[0],
             high=knots[-1],
         )
-    return Columns.numbered(_splines(knots, degree, has_constant)(x))
+    return MatrixValue.numbered(_splines(knots, degree, has_constant)(x))
 
 
 def ns(
@@ -126,13 +131,15 @@ def ns(
     knots: Any = None,
     intercept: Any = False,
     Boundary_knots: Any = None,
-) -> Columns:
+) -> MatrixValue:
     """The cubic splines with no curvature at the two ends, and straight beyond them."""
-    x, has_constant = as_numbers(x), as_switch(intercept)
+    x = as_numbers(x)
+    has_constant = as_switch(intercept)
     knots = _knots(memory, x, df, knots, Boundary_knots, 1 + has_constant)
-    splines, inside = _splines(knots, 3, has_constant), x.clip(knots[0], knots[-1])
+    splines = _splines(knots, 3, has_constant)
+    inside = x.clip(knots[0], knots[-1])
     values = splines(inside)
     if (beyond := x != inside).any():
         values[beyond] += (x - inside)[beyond, None] * splines(inside[beyond], 1)
     curvature = splines(knots[[0, -1]], 2).T + 0.0  # The sign of a zero would turn the basis.
-    return Columns.numbered(values @ np.linalg.qr(curvature, mode="complete")[0][:, 2:])
+    return MatrixValue.numbered(values @ np.linalg.qr(curvature, mode="complete")[0][:, 2:])

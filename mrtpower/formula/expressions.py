@@ -55,8 +55,11 @@ def _operate(symbol: str, values: list[Any]) -> Any:
         if symbol == "(":
             return values[0]
         x = as_numbers(values[0])
-        return _logical(x == 0, x) if symbol == "!" else -x if symbol == "-" else x
-    left, right = values[0], values[1]
+        if symbol == "!":
+            return _logical(x == 0, x)
+        return -x if symbol == "-" else x
+    left = values[0]
+    right = values[1]
     if symbol == "%in%":
         return _is_among(left, as_items(right))
     if symbol == ":":
@@ -110,7 +113,8 @@ def evaluate(node: Node, variables: Mapping[tuple[str, bool], Any], memory: Memo
         return values[0]
     if node.kind == "operator":
         return _operate(node.value, values)
-    function, pairs = FUNCTIONS[node.function], list(zip(node.keywords, values, strict=True))
+    function = FUNCTIONS[node.function]
+    pairs = list(zip(node.keywords, values, strict=True))
     positional = [value for key, value in pairs if key is None]
     if node.function in LEARNING:
         positional.insert(0, memory.of(node))

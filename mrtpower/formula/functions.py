@@ -20,7 +20,7 @@ from mrtpower.files.spelling import date_in
 from mrtpower.formula.curved import bs, ns, poly
 from mrtpower.formula.memory import Memory
 from mrtpower.formula.values import (
-    Columns,
+    MatrixValue,
     as_factor,
     as_fixed_numbers,
     as_items,
@@ -75,7 +75,8 @@ def _as_factor(
 
 
 def _relevel(memory: Memory, x: Any, ref: Any) -> Factor:
-    factor, ref = memory.same_levels("values", as_factor(x)), as_items(ref)[0]
+    factor = memory.same_levels("values", as_factor(x))
+    ref = as_items(ref)[0]
     if not isinstance(ref, str) and ref in range(1, len(factor.levels) + 1):
         ref = factor.levels[int(ref) - 1]
     if ref not in factor.levels:
@@ -90,7 +91,9 @@ def _relevel(memory: Memory, x: Any, ref: Any) -> Factor:
 
 
 def _scale(memory: Memory, x: Any, center: Any = np.True_, scale: Any = np.True_) -> Floats:
-    x, center, scale = as_numbers(x), as_items(center)[0], as_items(scale)[0]
+    x = as_numbers(x)
+    center = as_items(center)[0]
+    scale = as_items(scale)[0]
     if isinstance(center, np.bool_):
         center = memory.keep("centre", lambda: float(x.mean())) if center else 0.0
     x = x - as_numbers(center)
@@ -105,9 +108,11 @@ def _scale(memory: Memory, x: Any, center: Any = np.True_, scale: Any = np.True_
 
 def _round(x: Any, digits: Any = 0) -> Floats:
     """The nearer of the two candidates as doubles hold them, and on a tie the even one."""
-    x, unit = as_numbers(x), 10.0 ** min(valid.whole("digits", digits, -99), 15)
+    x = as_numbers(x)
+    unit = 10.0 ** min(valid.whole("digits", digits, -99), 15)
     floor = np.floor(x * unit)
-    low, high = floor / unit, np.ceil(x * unit) / unit
+    low = floor / unit
+    high = np.ceil(x * unit) / unit
     down = (x - low < high - x) | ((x - low == high - x) & (floor % 2 == 0))
     return np.asarray(np.where(down, low, high))
 
@@ -120,14 +125,16 @@ def _cut(
     include_lowest: Any = False,
     right: Any = True,
 ) -> Factor:
-    x, edges = np.atleast_1d(as_numbers(x)), np.unique(as_fixed_numbers(breaks))
+    x = np.atleast_1d(as_numbers(x))
+    edges = np.unique(as_fixed_numbers(breaks))
     if edges.size == 1:  # That many equal intervals, the outer ones widened by a thousandth
         count = valid.whole("breaks", edges[0], 2)
         limits.check_limit("`breaks`", count, limits.MODEL_TERMS, "Use fewer")
         low, high = _range(memory, x)
         edges = np.linspace(low, high, count + 1)
         edges[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
-    closed, both_ends = as_switch(right), as_switch(include_lowest)
+    closed = as_switch(right)
+    both_ends = as_switch(include_lowest)
     codes = np.searchsorted(edges, x, "left" if closed else "right") - 1
     if both_ends and edges.size:
         codes = np.where(x == edges[0], 0, np.where(x == edges[-1], edges.size - 2, codes))
@@ -152,14 +159,14 @@ def _if_else(test: Any, yes: Any, no: Any) -> Any:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, as_numbers(yes), as_numbers(no)))
 
 
-def _cbind(*unnamed: Any, **named: Any) -> Columns:
+def _cbind(*unnamed: Any, **named: Any) -> MatrixValue:
     columns = [as_numbers(each) for each in (*unnamed, *named.values())]
     if not columns or (unnamed and named) or any(each.ndim != 1 for each in columns):
         raise InputError(
             "it needs columns. Name all of them, or none", code="needs_a_column", field="formula"
         )
     values = np.column_stack(columns)
-    return Columns(values, list(named)) if named else Columns.numbered(values)
+    return MatrixValue(values, list(named)) if named else MatrixValue.numbered(values)
 
 
 def _as_date(x: Any) -> Floats:

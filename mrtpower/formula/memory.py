@@ -13,7 +13,10 @@ Plain = TypeVar("Plain")
 
 @dataclass(frozen=True)
 class Memory:
-    """One expression's part of `learnt`. That is plain data, and is stored with a fit."""
+    """What one expression learnt from a fit's rows, such as a spline's knots.
+
+    One expression's part of `learnt`. That is plain data, and is stored with a fit.
+    """
 
     learnt: dict[str, Any]
     expression: str = ""

@@ -26,7 +26,8 @@ def with_constants(
     text: str, constants: Mapping[str, str], contrasts: Mapping[str, str] | None = None
 ) -> str:
     formula = WithConstants(text)
-    formula.constants, formula.contrasts = constants, contrasts or contrasts_of(text)
+    formula.constants = constants
+    formula.contrasts = contrasts or contrasts_of(text)
     return formula
 
 
@@ -40,7 +41,9 @@ def constants_of(formula: object) -> Mapping[str, str]:
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is name, number, text, operator, call, column or constant.
+    """One node of a parsed expression.
+
+    `kind` is name, number, text, operator, call, column or constant.
 
     A column is a name that hides one such as pi. A constant is a name from R's session, whose value
     is its one argument. `keywords` has one entry an argument.
@@ -96,11 +99,16 @@ _PREFIX_BINDING = {"!": 3, "-": 9, "+": 9}
 
 
 class _Parser:
+    """Parses an expression by R's rules of precedence."""
+
     def __init__(self, field: str, formula: str, columns: Collection[str]) -> None:
-        self.field, self.formula, self.hidden = field, formula, HIDEABLE.intersection(columns)
+        self.field = field
+        self.formula = formula
+        self.hidden = HIDEABLE.intersection(columns)
         self.constants = {k: v for k, v in constants_of(formula).items() if k not in columns}
         self.tokens: list[tuple[str, str]] = []
-        position, end = 0, len(formula.rstrip())
+        position = 0
+        end = len(formula.rstrip())
         while position < end:
             match = _TOKEN.match(formula, position)
             if not match or not match.lastgroup:

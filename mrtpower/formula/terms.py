@@ -17,7 +17,7 @@ from mrtpower.formula.codings import coded, coding_of
 from mrtpower.formula.expressions import check_functions, columns_used, evaluate
 from mrtpower.formula.memory import Memory
 from mrtpower.formula.syntax import Node, contrasts_of, parse
-from mrtpower.formula.values import Columns, as_factor
+from mrtpower.formula.values import MatrixValue, as_factor
 
 INTERCEPT = "(Intercept)"
 Term = frozenset[Node]
@@ -26,6 +26,8 @@ _FEWER = "Use fewer terms, or factors with fewer levels."
 
 @dataclass(frozen=True)
 class Formula:
+    """A one-sided model formula, expanded into its terms."""
+
     field: str
     has_intercept: bool
     terms: list[tuple[Node, ...]]  # Main effects first; each term's variables as first written
@@ -60,7 +62,8 @@ class _Expansion:
     """R's algebra of terms: + - : * / ^ and %in%."""
 
     def __init__(self, field: str) -> None:
-        self.field, self.has_intercept = field, True
+        self.field = field
+        self.has_intercept = True
         self.order: dict[Node, int] = {}
 
     def distinct(self, terms: list[Term]) -> list[Term]:
@@ -196,19 +199,19 @@ def columns_by_term(learnt: dict[str, Any]) -> dict[str, list[str]]:
 
 def _computed(
     field: str, node: Node, variables: Mapping[Any, Any], rows: int, memory: Memory
-) -> Factor | Columns:
+) -> Factor | MatrixValue:
     try:
         with np.errstate(all="ignore"):
             value = evaluate(node, variables, memory)
-        if not isinstance(value, Factor | Columns):
+        if not isinstance(value, Factor | MatrixValue):
             if isinstance(value, str | list) or np.shape(value) != (rows,):
                 raise InputError(
                     "it does not give one value a row. Use a column in it",
                     code="not_a_column",
                     field="formula",
                 )
-            value = as_factor(value) if value.dtype == bool else Columns(value[:, None], [""])
-        if isinstance(value, Columns):
+            value = as_factor(value) if value.dtype == bool else MatrixValue(value[:, None], [""])
+        if isinstance(value, MatrixValue):
             return value
         value = memory.of(node).same_levels("categories", value.without_unused_levels())
         if value.codes.shape != (rows,) or value.codes.min() < 0:
@@ -251,7 +254,8 @@ def _codings(formula: Formula, values: Mapping[Node, Any]) -> list[list[tuple[No
 
     As in R, it does unless an earlier term already covers the term without that factor.
     """
-    codings, earlier = [], [frozenset[Node]()]
+    codings = []
+    earlier = [frozenset[Node]()]
     needs_constant = not formula.has_intercept
     for term in formula.terms:
         coding = []
@@ -259,22 +263,23 @@ def _codings(formula: Formula, values: Mapping[Node, Any]) -> list[list[tuple[No
             rest = frozenset(term) - {node}
             full = not any(rest <= other for other in earlier)
             if needs_constant and isinstance(values[node], Factor):
-                full, needs_constant = True, False
+                full = True
+                needs_constant = False
             coding.append((node, full))
         codings.append(coding)
         earlier.append(frozenset(term))
     return codings
 
 
-def _width(value: Factor | Columns, full: bool) -> int:
-    return len(value.suffixes) if isinstance(value, Columns) else len(value.levels) - (not full)
+def _width(value: Factor | MatrixValue, full: bool) -> int:
+    return len(value.suffixes) if isinstance(value, MatrixValue) else len(value.levels) - (not full)
 
 
 def _columns(
-    node: Node, value: Factor | Columns, full: bool, formula: Formula, memory: Memory
+    node: Node, value: Factor | MatrixValue, full: bool, formula: Formula, memory: Memory
 ) -> list[tuple[str, Floats]]:
     name = str(node)
-    if isinstance(value, Columns):
+    if isinstance(value, MatrixValue):
         return [(name + suffix, value.values[:, j]) for j, suffix in enumerate(value.suffixes)]
     if full:
         return [(name + level, (value.codes == j) * 1.0) for j, level in enumerate(value.levels)]

@@ -13,14 +13,14 @@ from mrtpower.files.factor import Factor, factor_of, label
 
 
 @dataclass(frozen=True)
-class Columns:
+class MatrixValue:
     """A term that is several columns at once."""
 
     values: Floats
     suffixes: list[str]
 
     @classmethod
-    def numbered(cls, values: Floats) -> "Columns":
+    def numbered(cls, values: Floats) -> "MatrixValue":
         count = values.shape[1]
         return cls(values, [str(j + 1) for j in range(count)] if count > 1 else [""])
 
@@ -37,7 +37,7 @@ def as_numbers(value: Any) -> Floats:
             field="formula",
             count=len(value),
         )
-    if isinstance(value, Factor | Columns | str):
+    if isinstance(value, Factor | MatrixValue | str):
         what = f"categories ({shown(list(value.levels))})" if isinstance(value, Factor) else "text"
         raise InputError(
             "it needs numbers, not {what}. Use a numeric column",
@@ -49,7 +49,7 @@ def as_numbers(value: Any) -> Floats:
 
 
 def as_items(value: Any) -> list[Any]:
-    if isinstance(value, Factor | Columns) or (np.ndim(value) and not isinstance(value, list)):
+    if isinstance(value, Factor | MatrixValue) or (np.ndim(value) and not isinstance(value, list)):
         raise InputError(
             "it needs fixed values, not a column. List them in c()",
             code="needs_fixed_values",

@@ -16,7 +16,8 @@ def project(x: Any, value_at: Callable[[Value], Value], columns: Value, out: Any
     def fill(first: Value, width: int) -> None:
         sums = [Variable() for _ in range(width)]
         for cell in span(x.shape[0]):
-            value, row = value_at(cell), x[cell]
+            value = value_at(cell)
+            row = x[cell]
             for j, each in enumerate(sums):
                 each.value += row[first + j] * value
         for j, each in enumerate(sums):
@@ -50,7 +51,8 @@ def solve(system: Any, size: Value, sides: int, scale: Any, singular: float) -> 
     No pivoting: the matrices are positive definite, or nearly so. Returns the lanes in which a
     pivot is negligible beside the diagonal of `scale`.
     """
-    is_sound, right = Variable(1, TRUTH), [system[size + side] for side in range(sides)]
+    is_sound = Variable(1, TRUTH)
+    right = [system[size + side] for side in range(sides)]
     for i in span(size):
         top = system[i]
         is_sound.value &= abs(top[i]) > singular * abs(scale[i, i])

@@ -2,8 +2,10 @@
 
 import ctypes
 import hashlib
+import itertools
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -20,6 +22,7 @@ from mrtpower.kernel.symbols import (
     BYTE,
     DOUBLE,
     LANES,
+    POINTER,
     SINGLE,
     TRACE,
     WHOLE,
@@ -29,7 +32,6 @@ from mrtpower.kernel.symbols import (
     Value,
     as_symbol,
     builder,
-    type_of,
 )
 from mrtpower.kernel.tracing import Array
 
@@ -38,12 +40,24 @@ _NUMBERS = 3
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [WHOLE] * (1 + _NUMBERS))
 _KINDS = {"b1": BYTE, "i1": BYTE, "i4": WORD, "i8": WHOLE, "u8": WHOLE, "f4": SINGLE, "f8": DOUBLE}
 _CACHE_LINE = 64
+# Set this to anything to have every program checked. The tests do; it is several times slower.
+CHECKED = "MRTPOWER_CHECKED_KERNEL"
 _LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):  # A child would inherit the lock, and LLVM's, held for ever.
     os.register_at_fork(
         before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
     )
-_loaded: dict[Any, tuple[int, Any]] = {}
+
+
+class _MachineCode(NamedTuple):
+    """A program in memory. A checked one reports a fault by its place in `sites`, from 1."""
+
+    address: int
+    engine: Any  # It owns the memory.
+    sites: list[str]
+
+
+_loaded: dict[Any, _MachineCode] = {}
 
 
 class Lanes(np.ndarray[Any, Any]):
@@ -57,7 +71,7 @@ def lanes(shape: Sequence[int], dtype: Any = np.float64) -> Any:
     return room[start : start + size].view(dtype).reshape(*shape, LANES).view(Lanes)
 
 
-class _Form(NamedTuple):
+class _ArrayType(NamedTuple):
     """What a program is compiled for, of an array; or with no `axes`, of a number."""
 
     dtype: str
@@ -66,33 +80,49 @@ class _Form(NamedTuple):
 
 
 class Program:
-    """`function(settings, data, a, b, c)`, compiled for these settings and bound to these data.
+    """A traced function as machine code, compiled for its settings and bound to its data.
 
-    `data` is a named tuple of arrays, numbers, programs and further such tuples. A call frees the
-    GIL. With `fused`, a product and a sum may round once, so that bits can differ by processor.
+    The function takes `(settings, data, a, b, c)`, and a call gives the three whole numbers. `data`
+    is a named tuple of arrays, numbers, programs and further such tuples. A call frees the GIL.
+    With `fused`, a product and a sum may round once, so that bits can differ by processor.
+
+    A *checked* program unrolls no loop, and stops with an IndexError at an index out of bounds.
     """
 
     def __init__(
         self, function: Callable[..., None], settings: Any, data: Any, *, fused: bool = False
     ) -> None:
-        self.data, words = data, list[int]()
-        key = function, settings, _described(data, words), fused
+        self.data = data
+        self._callees: list[Program] = []
+        words = [0]  # Where a checked program reports a fault
+        form = _described(data, words, self._callees)
+        key = function, settings, form, fused, bool(os.environ.get(CHECKED))
         with _LOCK:
             if key not in _loaded:
                 _loaded[key] = _load(*key)
+        self._code = _loaded[key]
         self._description = np.array(words, np.uint64)
-        self.addresses = _loaded[key][0], self._description.ctypes.data
-        self._run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + _NUMBERS))(self.addresses[0])
+        self.addresses = self._code.address, self._description.ctypes.data
+        self._run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + _NUMBERS))(self._code.address)
 
     def __call__(self, a: int, b: int, c: int) -> None:
         self._run(self.addresses[1], a, b, c)
+        self._raise_any_fault()
+
+    def _raise_any_fault(self) -> None:
+        for callee in self._callees:
+            callee._raise_any_fault()
+        if site := int(self._description[0]):
+            self._description[0] = 0
+            raise IndexError(f"An index is out of bounds at {self._code.sites[site - 1]}.")
 
 
-def _described(data: Any, words: list[int]) -> Any:
-    """Its form. What varies between calls is added to `words`."""
+def _described(data: Any, words: list[int], callees: list[Program]) -> Any:
+    """Its form. What varies between calls is added to `words`, and any program to `callees`."""
     if isinstance(data, tuple):
-        return type(data), tuple(_described(part, words) for part in data)
+        return type(data), tuple(_described(part, words, callees) for part in data)
     if isinstance(data, Program):
+        callees.append(data)
         words += data.addresses
         return Program
     if isinstance(data, np.ndarray):
@@ -100,42 +130,74 @@ def _described(data: Any, words: list[int]) -> Any:
             raise TypeError("The kernel takes only contiguous arrays.")
         shape = data.shape[:-1] if isinstance(data, Lanes) else data.shape
         words += data.ctypes.data, *shape
-        return _Form(data.dtype.str[1:], len(shape), isinstance(data, Lanes))
+        return _ArrayType(data.dtype.str[1:], len(shape), isinstance(data, Lanes))
     number = np.array(data, np.float64 if isinstance(data, float) else np.int64)
     words.append(int(number.view(np.uint64)))
-    return _Form(number.dtype.str[1:])
+    return _ArrayType(number.dtype.str[1:])
+
+
+class _Callee:
+    """Another program's address, with the signature that an opaque pointer does not carry."""
+
+    function_type = _SIGNATURE
+
+    def __init__(self, address: Value) -> None:
+        self._pointer = builder().inttoptr(address.code, POINTER)
+
+    def get_reference(self) -> str:
+        return str(self._pointer.get_reference())
 
 
 def _as_symbols(form: Any, words: Iterator[Value]) -> Any:
     """The data as a program sees them: the inverse of `_described`."""
     if form is Program:
-        code, description = (
-            builder().inttoptr(next(words).code, _SIGNATURE.as_pointer()),
-            next(words),
-        )
+        callee = _Callee(next(words))
+        description = next(words)
         return lambda *numbers: builder().call(
-            code, [as_symbol(each, WHOLE).code for each in (description, *numbers)]
+            callee, [as_symbol(each, WHOLE).code for each in (description, *numbers)]
         )
-    if not isinstance(form, _Form):
+    if not isinstance(form, _ArrayType):
         return form[0](*(_as_symbols(part, words) for part in form[1]))
     kind = _KINDS[form.dtype]
     if form.axes is None:
         return next(words).bits_as(kind)
-    start = builder().inttoptr(next(words).code, type_of(kind, form.is_wide).as_pointer())
+    start = builder().inttoptr(next(words).code, POINTER)
     return Array(start, [next(words) for _ in range(form.axes)], kind, form.is_wide)
 
 
-def _traced(function: Callable[..., None], settings: Any, form: Any, fused: bool) -> Any:
+def _indexing_site() -> str:
+    """The line of traced code that is being followed."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals["__name__"] in (__name__, Array.__module__):
+        frame = frame.f_back
+    return f"line {frame.f_lineno} of {Path(frame.f_code.co_filename).name}"
+
+
+def _traced(
+    function: Callable[..., None], settings: Any, form: Any, fused: bool, sites: list[str] | None
+) -> Any:
+    """The program for LLVM. Given `sites` it is a checked one, and they are filled in."""
     module = ir.Module()
     run = ir.Function(module, _SIGNATURE, "run")
     run.attributes.add("nounwind")
     entry, body = (ir.IRBuilder(run.append_basic_block()) for _ in range(2))
     entry.branch(body.block)
-    token = TRACE.set(Trace(body, ("contract",) * fused))
+    first_word = body.inttoptr(run.args[0], POINTER)
+
+    def report_fault() -> None:
+        assert sites is not None
+        sites.append(_indexing_site())
+        body.store(WHOLE(len(sites)), first_word)
+        body.ret_void()
+
+    trace = Trace(body, ("contract",) if fused else (), None if sites is None else report_fault)
+    whole_program = trace.scopes.innermost
+    token = TRACE.set(trace)
     try:
-        description = Array(body.inttoptr(run.args[0], WHOLE.as_pointer()), [0], WHOLE, False)
-        data = _as_symbols(form, (description[j] for j in range(2**31)))
+        description = Array(first_word, [sys.maxsize], WHOLE, is_wide=False)
+        data = _as_symbols(form, (description[j] for j in itertools.count(1)))
         function(settings, data, *map(Symbol, run.args[1:]))
+        trace.scopes.end(whole_program)
         body.ret_void()
     finally:
         TRACE.reset(token)
@@ -159,7 +221,8 @@ def _machine() -> Any:
 
 def _compiled(traced: Any) -> bytes:
     machine = _machine()
-    traced.triple, traced.data_layout = _processor()[0], str(machine.target_data)
+    traced.triple = _processor()[0]
+    traced.data_layout = str(machine.target_data)
     module = binding.parse_assembly(str(traced))
     module.verify()
     tuning = binding.create_pipeline_tuning_options(speed_level=2)
@@ -174,13 +237,25 @@ def _sources() -> bytes:
     return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
-def _load(function: Callable[..., None], *rest: Any) -> tuple[int, Any]:
-    """The code's address, and what keeps it there."""
-    about = repr((rest, _processor(), llvmlite.__version__)).encode()
-    name = f"{function.__name__}-{hashlib.sha256(_sources() + about).hexdigest()[:24]}"
-    if (code := disk.load(name)) is None:
-        disk.save(name, code := _compiled(_traced(function, *rest)))
+def _load(
+    function: Callable[..., None], settings: Any, form: Any, fused: bool, is_checked: bool
+) -> _MachineCode:
+    sites: list[str] = []
+    if is_checked:  # Its sites come from tracing it, so it is never cached.
+        code = _compiled(_traced(function, settings, form, fused, sites))
+    else:
+        code = _cached_code(function, settings, form, fused)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return engine.get_function_address("run"), engine
+    return _MachineCode(engine.get_function_address("run"), engine, sites)
+
+
+def _cached_code(function: Callable[..., None], settings: Any, form: Any, fused: bool) -> bytes:
+    about = repr((settings, form, fused, _processor(), llvmlite.__version__)).encode()
+    name = f"{function.__name__}-{hashlib.sha256(_sources() + about).hexdigest()[:24]}"
+    code = disk.load(name)
+    if code is None:
+        code = _compiled(_traced(function, settings, form, fused, None))
+        disk.save(name, code)
+    return code

@@ -5,7 +5,7 @@ from typing import Any
 
 from mrtpower.kernel import layout
 from mrtpower.kernel.algebra import dot
-from mrtpower.kernel.layout import Drawing, Model
+from mrtpower.kernel.layout import Drawing, Switches
 from mrtpower.kernel.randomness import Stream
 from mrtpower.kernel.symbols import DOUBLE, SINGLE, Value, sqrt, where
 from mrtpower.kernel.tracing import Variable, local, span
@@ -14,12 +14,19 @@ from mrtpower.kernel.tracing import Variable, local, span
 Parts = dict[int, Value]
 
 
-class Outcomes:
-    """`shared` has the cluster's deviation for each arm, if there are clusters."""
+class OutcomeDraws:
+    """A way of drawing one person's outcomes.
 
-    def __init__(self, model: Model, job: Drawing, rng: Stream, shared: Any) -> None:
-        self.model, self.job, self.rng, self.shared = model, job, rng, shared
-        self.deviation, self.past = local([model.arms]), local([max(model.memory, 1)])
+    `shared` has the cluster's deviation for each arm, if there are clusters.
+    """
+
+    def __init__(self, switches: Switches, job: Drawing, rng: Stream, shared: Any) -> None:
+        self.switches = switches
+        self.job = job
+        self.rng = rng
+        self.shared = shared
+        self.deviation = local([switches.arms])
+        self.past = local([max(switches.memory, 1)])
         self._start()
 
     def _start(self) -> None:
@@ -35,69 +42,84 @@ class Outcomes:
         return [first, second]
 
 
-class WithErrors(Outcomes):
+class WithErrors(OutcomeDraws):
+    """Continuous outcomes: a mean plus an error, which may be autoregressive."""
+
     def _start(self) -> None:
-        process, share, rng = self.job.process, self.job.features.cluster_share, self.rng
-        if self.model.effect_varies:
-            for arm in span(self.model.arms):
+        share = self.job.features.cluster_share
+        rng = self.rng
+        if self.switches.effect_varies:
+            for arm in span(self.switches.arms):
                 self.deviation[arm] = rng.normal()
-                if self.model.has_clusters:
+                if self.switches.has_clusters:
                     own = sqrt(1 - share) * self.deviation[arm]
                     self.deviation[arm] = own + sqrt(share) * self.shared[arm]
-        if self.model.errors == layout.POOLED:
+        if self.switches.errors == layout.POOLED:
             rng.fill_with_normals(self.job.normals)
+        if self.switches.errors == layout.AUTOREGRESSIVE:
+            self._draw_past()
+
+    def _draw_past(self) -> None:
+        """From the stationary distribution, so that the first error already has variance 1."""
+        process = self.job.process
         order = process.ar_coefficients.size
-        for j in span(order if self.model.errors == layout.AUTOREGRESSIVE else 0):
-            z = rng.normal()  # The past is drawn from the stationary distribution.
+        for j in span(order):
+            z = self.rng.normal()
             for i in span(j, order):
-                self.past[self.model.memory - 1 - i] += process.ar_start[i, j] * z
+                self.past[self.switches.memory - 1 - i] += process.ar_start[i, j] * z
 
     def _error(self, t: Value) -> Value:
         process = self.job.process
-        if self.model.errors == layout.STUDENT:
+        if self.switches.errors == layout.STUDENT:
             return self.rng.student(process.df)
-        if self.model.errors == layout.EXPONENTIAL:
+        if self.switches.errors == layout.EXPONENTIAL:
             return self.rng.exponential().to(DOUBLE) - 1
         error = Variable(self.rng.normal() * process.ar_innovation_sd)
         for lag in span(process.ar_coefficients.size):
             error.value += (
-                process.ar_coefficients[lag] * self.past[(t - 1 - lag) % self.model.memory]
+                process.ar_coefficients[lag] * self.past[(t - 1 - lag) % self.switches.memory]
             )
         return error.value
 
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
-        process, parts = self.job.process, {}
-        if self.model.errors != layout.POOLED:
+        process = self.job.process
+        parts = {}
+        if self.switches.errors != layout.POOLED:
             error = self._error(t)
             parts[0] = error - process.error_if_available[t]
-            if self.model.memory:
-                self.past[t % self.model.memory] = error
+            if self.switches.memory:
+                self.past[t % self.switches.memory] = error
         if history is not None:
             parts[1] = history - process.history_if_available[t]
         return parts
 
     def close(self, first: Value, tally: Any, sums: Any) -> None:
-        for j in span(self.model.options if self.model.errors == layout.POOLED else 0):
-            sums[0, j] = self.job.normals[first + j] * sqrt(tally[j].to(SINGLE))
+        if self.switches.errors == layout.POOLED:  # The sum of m errors is sqrt(m) times one.
+            for j in span(self.switches.options):
+                sums[0, j] = self.job.normals[first + j] * sqrt(tally[j].to(SINGLE))
 
     def totals(self, cell: Value, rows: Value, first: Value, second: Value) -> list[Value]:
         response = self.job.response
         means = [response.level[trial, cell] for trial in range(2)]
-        if self.model.effect_varies:
-            own = dot(response.spread[cell], self.deviation, 0, self.model.arms)
+        if self.switches.effect_varies:
+            own = dot(response.spread[cell], self.deviation, 0, self.switches.arms)
             means = [mean + own for mean in means]
         totals = [mean * rows + response.scale[j, cell] * first for j, mean in enumerate(means)]
-        if self.model.chances == layout.FEEDBACK:
+        if self.switches.chances == layout.FEEDBACK:
             totals = [total + response.load[j, cell] * second for j, total in enumerate(totals)]
         return totals
 
 
-class Bernoulli(Outcomes):
+class Bernoulli(OutcomeDraws):
+    """Binary outcomes that are independent, given their means."""
+
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
         return _below(self.rng.uniform(), self.job.response.level, cell)
 
 
-class Latent(Outcomes):
+class Latent(OutcomeDraws):
+    """Binary outcomes that are correlated, by cutting a latent normal variable."""
+
     def _start(self) -> None:
         self.deviation[0] = self.rng.normal()
 
@@ -111,8 +133,11 @@ def _below(value: Value, ends: Any, cell: Value) -> Parts:
     return {trial: where(value < ends[trial][cell], 1.0, 0.0) for trial in range(2)}
 
 
-class Poisson(Outcomes):
-    """A count that is not observed is not drawn, and is NaN."""
+class Poisson(OutcomeDraws):
+    """Counts, which are Poisson given the person's and the decision's rate.
+
+    A count that is not observed is not drawn, and is NaN.
+    """
 
     def _start(self) -> None:
         self.deviation[0] = self.rng.gamma(self.job.process.parameters[2])
@@ -123,7 +148,8 @@ class Poisson(Outcomes):
         is_drawn = is_seen & (luck >= 0)
         rate = self.deviation[0] * (1 / (1 - zeros)) * self.rng.gamma(dispersion, is_drawn)
         means = [where(is_drawn, rate * self.job.response.level[j][cell], 0.0) for j in range(2)]
-        count, differs = self.rng.poisson(means[0], luck), means[0] != means[1]
+        count = self.rng.poisson(means[0], luck)
+        differs = means[0] != means[1]
         twin = where(differs, self.rng.poisson(where(differs, means[1], 0.0), luck), count)
         return {0: where(is_seen, count, math.nan), 1: where(is_seen, twin, math.nan)}
 

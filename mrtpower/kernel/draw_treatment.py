@@ -4,7 +4,7 @@ from typing import Any
 
 from mrtpower.kernel import layout
 from mrtpower.kernel.functions import normal_below
-from mrtpower.kernel.layout import LAGS, Drawing, Model
+from mrtpower.kernel.layout import LAGS, Drawing, Switches
 from mrtpower.kernel.randomness import Stream
 from mrtpower.kernel.symbols import WORD, Value, clip, smaller, sqrt, where
 from mrtpower.kernel.tracing import Variable, local, span, when
@@ -13,8 +13,11 @@ from mrtpower.kernel.tracing import Variable, local, span, when
 class Planned:
     """One person's chances, as the design states them. `past` is the ring of their errors."""
 
-    def __init__(self, model: Model, job: Drawing, rng: Stream, past: Any) -> None:
-        self.model, self.job, self.rng, self.past = model, job, rng, past
+    def __init__(self, switches: Switches, job: Drawing, rng: Stream, past: Any) -> None:
+        self.switches = switches
+        self.job = job
+        self.rng = rng
+        self.past = past
         self.context: Value = 0  # The design's state
         self.history: Value | None = None  # C, if it feeds back
         self.prob: Value | None = None  # If it is the person's own
@@ -29,8 +32,9 @@ class Planned:
 
     def choose(self, t: Value) -> Value:
         """One word decides both availability and the option: it is the number of cuts passed."""
-        word, option = self.rng.word(), Variable(0, WORD)
-        for j in span(self.model.options):
+        word = self.rng.word()
+        option = Variable(0, WORD)
+        for j in span(self.switches.options):
             option.value += word > self.job.process.option_cuts[t, j]
         return option.value
 
@@ -40,22 +44,27 @@ class Planned:
 
 
 class WithFeedback(Planned):
-    """Availability responds to the last five treatments and errors."""
+    """Chances in which availability responds to the last five treatments and errors."""
 
     def _start(self) -> None:
-        self._treated, self._recent = local([LAGS]), Variable()
+        self._treated = local([LAGS])
+        self._recent = Variable()
 
     def choose(self, t: Value) -> Value:
-        process, options, self.history = self.job.process, self.model.options, self._recent.value
+        process = self.job.process
+        options = self.switches.options
+        self.history = self._recent.value
         wanted = process.history_slope[t] * (self.history - process.history_mean[t])
         wanted += process.availability[t]
-        if self.model.memory:
+        if self.switches.memory:
             total = Variable()
             for lag in span(smaller(t, LAGS)):
-                total.value += self.past[(t - 1 - lag) % self.model.memory]
+                total.value += self.past[(t - 1 - lag) % self.switches.memory]
             recent_error = clip(total.value * (1 / LAGS), -1.0, 1.0) - process.error_mean[t]
             wanted += process.error_slope[t] * recent_error
-        chance, luck, option = clip(wanted, 0.0, 1.0), self.rng.uniform(), Variable(0, WORD)
+        chance = clip(wanted, 0.0, 1.0)
+        luck = self.rng.uniform()
+        option = Variable(0, WORD)
         self.clipped.value += where(abs(wanted - chance) > 1e-12, 1.0, 0.0)
         for j in span(options):
             option.value += luck >= chance * process.option_ends[t, j]
@@ -66,45 +75,53 @@ class WithFeedback(Planned):
 
 
 class InStates(Planned):
+    """Chances that depend on the state that the person is in."""
+
     def _start(self) -> None:
-        self._state = Variable(self.model.options // 2, WORD)
+        self._state = Variable(self.switches.options // 2, WORD)
 
     def choose(self, t: Value) -> Value:
-        move, before, self._state.value = self.rng.word(), self._state.value, 0
-        for j in span(self.model.options // 2 - 1):
+        move = self.rng.word()
+        before = self._state.value
+        self._state.value = 0
+        for j in span(self.switches.options // 2 - 1):
             self._state.value += move > self.job.features.moves[before, j]
-        word, cuts, self.context = (
-            self.rng.word(),
-            self.job.process.option_cuts[t],
-            self._state.value,
-        )
+        word = self.rng.word()
+        cuts = self.job.process.option_cuts[t]
+        self.context = self._state.value
         own = 2 * self.context
-        return where(word > cuts[own + 1], self.model.options, own + (word > cuts[own]))
+        return where(word > cuts[own + 1], self.switches.options, own + (word > cuts[own]))
 
 
 class Adaptive(Planned):
-    """Each morning, Thompson sampling chooses from all the rows so far."""
+    """Chances that Thompson sampling sets each morning, from all the rows so far."""
 
     def _start(self) -> None:
-        self._rows, self._totals, self._choice = local([2]), local([2]), Variable()
+        self._rows = local([2])
+        self._totals = local([2])
+        self._choice = Variable()
 
     def open(self, slot: Value) -> None:
-        features, rows, totals = self.job.features, self._rows, self._totals
+        features = self.job.features
+        rows = self._rows
+        totals = self._totals
         with when((features.is_morning[slot] != 0) & (features.prior_precision > 0)):
             k = rows[0] * rows[1] / (rows[0] + rows[1])
             z = k * (totals[1] / rows[1] - totals[0] / rows[0]) / sqrt(k + features.prior_precision)
-            z = where(k > 0, clip(z, -features.reach, features.reach), 0.0)
+            z = where(k > 0, clip(z, -features.largest_z, features.largest_z), 0.0)
             self._choice.value = normal_below(z)
         self.prob = clip(self._choice.value, features.bounds[0, slot], features.bounds[1, slot])
 
     def choose(self, t: Value) -> Value:
         assert self.prob is not None
-        luck, availability = self.rng.uniform(), self.job.process.availability[t]
+        luck = self.rng.uniform()
+        availability = self.job.process.availability[t]
         return (luck >= availability * (1 - self.prob)).to(WORD) + (luck >= availability)
 
     def weighted(self, slot: Value, option: Value, sums: list[Value]) -> list[Value]:
         assert self.prob is not None
-        features, numerator = self.job.features, self.job.features.numerator[slot]
+        features = self.job.features
+        numerator = self.job.features.numerator[slot]
         self._rows[option] += sums[0]
         self._totals[option] += sums[1] + features.absorbed[slot] * sums[0]
         weight = where(option == 1, numerator / self.prob, (1 - numerator) / (1 - self.prob))

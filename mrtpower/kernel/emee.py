@@ -1,4 +1,4 @@
-"""Traced: simulate and test replicates by EMEE, for a log link."""
+"""Traced: simulate trials and test them by EMEE, as `estimation/solvers/emee.py` states it."""
 
 import math
 from functools import partial
@@ -19,7 +19,8 @@ def run_emee(limits: Tolerances, job: Analysis, first: Value, batches: Value, n:
 
 
 def _fit(batch: Batch) -> None:
-    job, pooled = batch.job, batch.job.room.cells[0]
+    job = batch.job
+    pooled = batch.job.room.cells[0]
 
     def prepare(unit: Value, place: Value) -> Any:
         job.draw(batch.replicate, unit, place)
@@ -28,7 +29,7 @@ def _fit(batch: Batch) -> None:
     clear(pooled)
     for place in batch.first_pass(prepare):
         add_to(pooled, job.sums.cells[place])
-    products(job.terms.centred, pooled[0], batch.k, job.room.whole[0])
+    products(job.regressors.centred, pooled[0], batch.k, job.room.whole[0])
     is_singular = batch.solve_whole(job.room.whole[0], 0)
     for trial in batch.trials():
         batch.fail(trial, is_singular, layout.SINGULAR_MODEL)
@@ -41,44 +42,57 @@ def _fit(batch: Batch) -> None:
 
 
 def _add_unit(batch: Batch, trial: Value, sums: Any) -> None:
-    _, _, terms, room, _ = batch.job
-    x, k, gram, expected = terms.centred, batch.k, room.kept[0], room.cells[1, 2]
-    rate, blip, total = room.cells[1, trial], room.cells[2, trial], sums[1 + trial]
+    regressors = batch.job.regressors
+    room = batch.job.room
+    x = regressors.centred
+    k = batch.k
+    gram = room.kept[0]
+    expected = room.cells[1, 2]
+    rate = room.cells[1, trial]
+    blip = room.cells[2, trial]
+    total = sums[1 + trial]
     for cell in span(x.shape[0]):
         expected[cell] = sums[0, cell] * rate[cell]
     for i in span(k):
-        project(terms.uncentred, partial(lambda i, c: x[c, i] * expected[c], i), k, gram[i])
+        project(regressors.uncentred, partial(lambda i, c: x[c, i] * expected[c], i), k, gram[i])
     project(x, lambda cell: total[cell] * blip[cell] - expected[cell], k, room.work[k])
     batch.add_influence(room.whole[trial], gram, [trial])
 
 
 def _newton(batch: Batch, trial: Value) -> None:
     """Leaves the slope in `whole`, exp(B'alpha) as the rates and exp(-A Z'beta) as the blips."""
-    _, _, terms, room, _ = batch.job
-    q, k, theta, count = batch.q, batch.k, room.theta[trial], room.cells[0, 0]
-    rows, events = Variable(), Variable()
+    regressors = batch.job.regressors
+    room = batch.job.room
+    q = batch.q
+    k = batch.k
+    theta = room.theta[trial]
+    count = room.cells[0, 0]
+    rows = Variable()
+    events = Variable()
     for cell in span(count.size):
         rows.value += count[cell]
         events.value += room.cells[0, 1 + trial, cell]
     batch.fail(trial, events.value == 0, layout.NO_SOLUTION)
     clear(theta)
     for i in span(q):
-        theta[i] = log(events.value / rows.value) * terms.constant[i]
+        theta[i] = log(events.value / rows.value) * regressors.constant[i]
 
     is_open = Variable(batch.status[trial] == layout.FITTED, TRUTH)
-    movement, steps = Variable(math.inf), Variable(0, WHOLE, is_wide=False)
+    movement = Variable(math.inf)
+    steps = Variable(0, WHOLE, is_wide=False)
     for _ in as_long_as(
         lambda: in_any_lane(is_open.value) & (steps.value < batch.limits.newton_steps)
     ):
         steps.value += 1
         _equations(batch, trial)
         is_open.value &= ~(movement.value < batch.limits.converged)
-        is_singular, step = batch.solve_whole(room.whole[trial], 1), room.work[k]
+        is_singular = batch.solve_whole(room.whole[trial], 1)
+        step = room.work[k]
         batch.fail(trial, is_open.value & is_singular, layout.NO_SOLUTION)
         is_open.value &= ~is_singular
         movement.value = 0
         for cell in span(count.size):
-            raw = terms.uncentred[cell]
+            raw = regressors.uncentred[cell]
             change = larger(abs(dot(raw, step, 0, q)), abs(dot(raw, step, q, k)))
             movement.value = larger(movement.value, where(count[cell] > 0, change, 0.0))
         for j in span(k):
@@ -88,15 +102,22 @@ def _newton(batch: Batch, trial: Value) -> None:
 
 def _equations(batch: Batch, trial: Value) -> None:
     """The estimating equations at `theta`, and their slope."""
-    _, _, terms, room, _ = batch.job
-    q, k, theta, system = batch.q, batch.k, room.theta[trial], room.whole[trial]
+    regressors = batch.job.regressors
+    room = batch.job.room
+    q = batch.q
+    k = batch.k
+    theta = room.theta[trial]
+    system = room.whole[trial]
     clear(system)
-    for cell in span(terms.centred.shape[0]):
-        x, raw, count = terms.centred[cell], terms.uncentred[cell], room.cells[0, 0, cell]
+    for cell in span(regressors.centred.shape[0]):
+        x = regressors.centred[cell]
+        raw = regressors.uncentred[cell]
+        count = room.cells[0, 0, cell]
         # An empty cell has no bearing on the fit, and its rate may be absurd.
         room.cells[1, trial, cell] = rate = where(count > 0, exp(dot(raw, theta, 0, q)), 0.0)
         room.cells[2, trial, cell] = blip = where(count > 0, exp(-dot(raw, theta, q, k)), 1.0)
-        expected, blipped = count * rate, room.cells[0, 1 + trial, cell] * blip
+        expected = count * rate
+        blipped = room.cells[0, 1 + trial, cell] * blip
         for j in span(k):
             slope = raw[j] * where(j < q, expected, blipped)
             system[k, j] += x[j] * (blipped - expected)

@@ -6,16 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.estimation.emee import CONVERGED, NEWTON_STEPS
-from mrtpower.estimation.rows import SINGULAR
+from mrtpower.estimation.solvers.emee import CONVERGED, NEWTON_STEPS
+from mrtpower.estimation.solvers.equations import SINGULAR
 from mrtpower.kernel import layout
 from mrtpower.kernel.algebra import BLOCK
 from mrtpower.kernel.compiling import Program, lanes
 from mrtpower.kernel.emee import run_emee
 from mrtpower.kernel.generate import draw_unit
-from mrtpower.kernel.layout import Diary, Features, Model, Process, Response, Sums, Terms, Tests
-from mrtpower.kernel.least_squares import run_least_squares
+from mrtpower.kernel.layout import (
+    Diary,
+    Features,
+    Fits,
+    Process,
+    Regressors,
+    Response,
+    Sums,
+    Switches,
+)
 from mrtpower.kernel.symbols import LANES
+from mrtpower.kernel.wcls import run_wcls
 
 # Units that do not fit in this are drawn twice, so that memory stops growing with N.
 KEPT_BYTES = 2**27
@@ -26,7 +35,7 @@ _REPLICATES, _UNITS = range(2)
 class Population(NamedTuple):
     """All that decides who is drawn, but for the seed."""
 
-    model: Model
+    switches: Switches
     process: Process
     response: Response
     features: Features
@@ -34,28 +43,31 @@ class Population(NamedTuple):
 
 def _drawing(people: Population, key: Any, across: int, places: int, pages: int) -> Program:
     """With lanes across the replicates, or across the units of one."""
-    model, decisions = people.model, people.process.availability.size
-    cells, offsets = people.response.level.shape[1], lanes([2], np.int64)
+    switches = people.switches
+    decisions = people.process.availability.size
+    cells = people.response.level.shape[1]
+    offsets = lanes([2], np.int64)
     offsets[across] = np.arange(LANES)
     diary = Diary(
         option=lanes([pages, decisions], np.int8),
         state=lanes([pages, decisions], np.int8),
         context=lanes([pages, decisions], np.int8),
         drawn=lanes([pages, 2, decisions]),
-        pooled=lanes([pages, cells * (model.errors == layout.POOLED)]),
-        deviation=lanes([pages, model.arms]),
+        pooled=lanes([pages, cells if switches.errors == layout.POOLED else 0]),
+        deviation=lanes([pages, switches.arms]),
         prob=lanes([pages, people.features.bounds.shape[1]]),
     )
     sums = Sums(lanes([places, 3, cells]), lanes([places, 2]))
     job = layout.Drawing(key, offsets, *people[1:], sums, diary, lanes([cells + 1], np.float32))
-    return Program(draw_unit, model._replace(has_diary=pages > 0), job)
+    return Program(draw_unit, switches._replace(has_diary=pages > 0), job)
 
 
 def draw_trial(
     people: Population, key: Any, replicate: int, first: int, units: int
 ) -> tuple[Diary, Floats]:
     """These units of a replicate: their diary, with a last axis of people, and `Sums.counts`."""
-    places, size = math.ceil(units / LANES), people.features.cluster_size
+    places = math.ceil(units / LANES)
+    size = people.features.cluster_size
     draw = _drawing(people, key, _UNITS, places, places * size)
     for place in range(places):
         draw(replicate, first + LANES * place, place)
@@ -71,10 +83,18 @@ def draw_trial(
 
 
 def run_trials(
-    people: Population, terms: Terms, is_linear: bool, key: Any, units: int, start: int, stop: int
-) -> Tests:
-    (cells, k), size = terms.centred.shape, len(terms.to_terms)
-    width, batches = BLOCK * math.ceil(k / BLOCK), math.ceil((stop - start) / LANES)
+    people: Population,
+    regressors: Regressors,
+    is_linear: bool,
+    key: Any,
+    units: int,
+    start: int,
+    stop: int,
+) -> Fits:
+    (cells, k) = regressors.centred.shape
+    size = len(regressors.to_terms)
+    width = BLOCK * math.ceil(k / BLOCK)
+    batches = math.ceil((stop - start) / LANES)
     system = k + 2, width
     # Least squares keeps each unit's system, and EMEE its sums.
     each = math.prod(system) if is_linear else 3 * cells
@@ -88,11 +108,13 @@ def run_trials(
         meat=lanes([2, size, size]),
         cells=lanes([3, 3, 0 if is_linear else cells]),
     )
-    padded = (np.hstack([x, np.zeros((cells, width - k))]) for x in terms[:2])
-    tests = layout.new_tests(size, batches, lanes)
-    job = layout.Analysis(draw, draw.data.sums, Terms._make([*padded, *terms[2:]]), room, tests)
-    run = Program(run_least_squares if is_linear else run_emee, _TOLERANCES, job, fused=True)
+    padded = (np.hstack([x, np.zeros((cells, width - k))]) for x in regressors[:2])
+    fits = layout.new_fits(size, batches, lanes)
+    job = layout.Analysis(
+        draw, draw.data.sums, Regressors._make([*padded, *regressors[2:]]), room, fits
+    )
+    run = Program(run_wcls if is_linear else run_emee, _TOLERANCES, job, fused=True)
     run(start, batches, units)
-    return Tests._make(
-        np.asarray(values).reshape(*values.shape[:-2], -1)[..., : stop - start] for values in tests
+    return Fits._make(
+        np.asarray(values).reshape(*values.shape[:-2], -1)[..., : stop - start] for values in fits
     )

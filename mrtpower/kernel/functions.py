@@ -19,7 +19,8 @@ from mrtpower.kernel.tracing import Variable, as_long_as
 
 _LOG_TWO = 0.6931471805599453
 # In two parts, of which the first has an exact product with any exponent.
-_LOG_TWO_HEAD, _LOG_TWO_TAIL = 0.693359375, -2.1219444005469058e-4
+_LOG_TWO_HEAD = 0.693359375
+_LOG_TWO_TAIL = -2.1219444005469058e-4
 # A number's bits as a whole number, its binary places and bias, and how long a series must be.
 _FORMATS = {SINGLE: (WORD, 23, 127, 4), DOUBLE: (WHOLE, 52, 1023, 10)}
 _LOG_ROOT_TWO_PI = 0.9189385332046728
@@ -39,7 +40,8 @@ def log(x: Value) -> Value:
     root_half = ((bias - 1) << places) + int((math.sqrt(2) - 1) * 2**places)
     shifted = x.bits_as(whole) + ((bias << places) - root_half)
     m = ((shifted & (2**places - 1)) + root_half).bits_as(x.kind)
-    exponent, s = ((shifted >> places).to(WORD) - bias).to(x.kind), (m - 1) / (m + 1)
+    exponent = ((shifted >> places).to(WORD) - bias).to(x.kind)
+    s = (m - 1) / (m + 1)
     return exponent * _LOG_TWO + s * _polynomial(s * s, [2 / (2 * j + 1) for j in range(terms)])
 
 
@@ -68,7 +70,8 @@ def expm1(x: Value) -> Value:
 
 def cos_and_sin(x: Value) -> tuple[Value, Value]:
     """In single precision, within ±π/4."""
-    square, series = x * x, [(-1) ** (j // 2) / math.factorial(j) for j in range(10)]
+    square = x * x
+    series = [(-1) ** (j // 2) / math.factorial(j) for j in range(10)]
     return _polynomial(square, series[::2]), x * _polynomial(square, series[1::2])
 
 
@@ -81,7 +84,9 @@ def log_factorial(k: Value) -> Value:
 
 def normal_below(z: Value) -> Value:
     """Φ(z) = 1/2 + φ(z) (z + z³/3 + z⁵/(3·5) + ...), which is quick for small z."""
-    term, total, odd = Variable(z), Variable(z), Variable(1, is_wide=False)
+    term = Variable(z)
+    total = Variable(z)
+    odd = Variable(1, is_wide=False)
     for _ in as_long_as(lambda: in_any_lane(abs(term.value) > 1e-17 * abs(total.value))):
         odd.value += 2
         term.value *= z * z * (1 / odd.value)

@@ -27,11 +27,11 @@ DRAWS = {"errors": None, "bernoulli": BINARY, "latent": LATENT, "poisson": POISS
 # What sets the chances of being available and treated.
 PLANNED, FEEDBACK, STATES, ADAPTIVE = range(4)
 OBSERVED, LOST, GONE = range(3)
-FITTED, TOO_FEW_PEOPLE, SINGULAR_MODEL, ONE_PERSON, NO_SOLUTION, NO_VARIATION = range(6)
+FITTED, TOO_FEW_PEOPLE, SINGULAR_MODEL, LEVERAGE_OF_ONE, NO_SOLUTION, NO_VARIATION = range(6)
 FAILURES = {
     TOO_FEW_PEOPLE: "too few people had usable rows",
     SINGULAR_MODEL: "the terms were collinear",
-    ONE_PERSON: "one person alone informed a term",
+    LEVERAGE_OF_ONE: "one person alone informed a term",
     NO_SOLUTION: "the estimate did not converge",
     NO_VARIATION: "the covariance was singular",
 }
@@ -41,7 +41,7 @@ def cuts_of(probability: Any) -> Cuts:
     return np.ascontiguousarray(np.round(np.clip(probability, 0, 1) * WORDS) - 1, dtype=np.int32)
 
 
-class Model(NamedTuple):
+class Switches(NamedTuple):
     """What the drawing of people is compiled for. All else is data."""
 
     options: int  # In a slot. This number is also the option of one who is unavailable.
@@ -96,7 +96,7 @@ class Features(NamedTuple):
     is_morning: Bools = np.zeros(0, bool)  # (slots,)
     absorbed: Floats = np.zeros(0)  # (slots,), the part of the mean that `level` leaves out
     prior_precision: float = 0.0  # Of the learner, if there is one
-    reach: float = 0.0  # A normal quantile that is past every bound
+    largest_z: float = 0.0  # A normal quantile that is past every bound
     cluster_size: int = 1
     cluster_share: float = 0.0  # Of the effect's variance
     quantiles: Floats = np.zeros((2, 0))  # (2, cells), for LATENT
@@ -123,6 +123,8 @@ class Diary(NamedTuple):
 
 
 class Drawing(NamedTuple):
+    """All the arrays that the program which draws people reads and writes."""
+
     key: NDArray[np.uint64]  # (2,), from the seed
     offsets: Ints  # (2,), what each lane adds to the replicate's number and to the unit's
     process: Process
@@ -133,7 +135,7 @@ class Drawing(NamedTuple):
     normals: NDArray[np.float32]  # (cells + 1,), room to work in
 
 
-class Terms(NamedTuple):
+class Regressors(NamedTuple):
     """The analysis, with k = q + K p coefficients in orthonormal coordinates."""
 
     centred: Floats  # (cells, k): B and (A - prob) Z
@@ -143,7 +145,7 @@ class Terms(NamedTuple):
     to_terms: Floats  # (K p, K p), to the coefficients that users see
 
 
-class Tests(NamedTuple):
+class Fits(NamedTuple):
     """One column a replicate; or in the kernel, a batch of them."""
 
     status: Ints  # (2, replicates)
@@ -155,9 +157,10 @@ class Tests(NamedTuple):
     rows: Floats  # (replicates,), usable
 
 
-def new_tests(coefficients: int, replicates: int, zeros: Any = np.zeros) -> Tests:
-    pair, table = (2, replicates), (2, coefficients, replicates)
-    return Tests(
+def new_fits(coefficients: int, replicates: int, zeros: Any = np.zeros) -> Fits:
+    pair = (2, replicates)
+    table = (2, coefficients, replicates)
+    return Fits(
         status=zeros(pair, np.int64),
         statistic=zeros(pair),
         estimate=zeros(table),
@@ -169,7 +172,7 @@ def new_tests(coefficients: int, replicates: int, zeros: Any = np.zeros) -> Test
 
 
 class Tolerances(NamedTuple):
-    """`fit`'s own."""
+    """When a system counts as singular or as solved. They are `fit`'s own."""
 
     singular: float
     converged: float
@@ -188,8 +191,10 @@ class Room(NamedTuple):
 
 
 class Analysis(NamedTuple):
+    """All the arrays that the program which analyses trials reads and writes."""
+
     draw: Any  # The program `draw_unit`
     sums: Sums  # Its own
-    terms: Terms  # Whose regressors are padded with columns of zeros
+    regressors: Regressors  # Whose regressors are padded with columns of zeros
     room: Room
-    tests: Tests
+    fits: Fits

@@ -22,7 +22,8 @@ from mrtpower.kernel.tracing import Variable, as_long_as, span, when
 
 # A word is one of this many numbers from 0, so a probability is honoured to within its inverse.
 WORDS = 2.0**31
-_INVERTED_BELOW, _MOST_STEPS = 30.0, 150
+_INVERTED_BELOW = 30.0
+_MOST_STEPS = 150
 
 
 def _mixed(z: Value) -> Value:
@@ -33,7 +34,10 @@ def _mixed(z: Value) -> Value:
 
 
 class Stream:
-    """Doty-Humphrey's SFC32, from a state of its own for each key, replicate and unit."""
+    """A stream of random numbers in each lane.
+
+    Doty-Humphrey's SFC32, from a state of its own for each key, replicate and unit.
+    """
 
     def __init__(self, key: Any, replicate: Value, unit: Value) -> None:
         first = _mixed(key[0] + ((replicate << 32) | unit) * 0x9E3779B97F4A7C15)
@@ -62,7 +66,8 @@ class Stream:
         """A point on the circle's right-hand quarter, then reflected by two spare bits."""
         bits = self._bits()
         x, y = cos_and_sin(bits.to(SINGLE) * (math.pi / 4 / WORDS))
-        x, is_swapped = (x.bits_as(WORD) ^ (bits << 31)).bits_as(SINGLE), (bits << 30) < 0
+        x = (x.bits_as(WORD) ^ (bits << 31)).bits_as(SINGLE)
+        is_swapped = (bits << 30) < 0
         return where(is_swapped, y, x), where(is_swapped, x, y)
 
     def fill_with_normals(self, out: Any) -> None:
@@ -71,8 +76,10 @@ class Stream:
         for j in span(pairs):
             out[2 * j] = sqrt(2 * self.exponential())
         for j in span(pairs):
-            radius, (x, y) = out[2 * j], self._direction()
-            out[2 * j], out[2 * j + 1] = radius * x, radius * y
+            radius = out[2 * j]
+            (x, y) = self._direction()
+            out[2 * j] = radius * x
+            out[2 * j + 1] = radius * y
 
     def normal(self) -> Value:
         """Box and Muller's (1958)."""
@@ -86,7 +93,8 @@ class Stream:
 
     def _accepted(self, propose: Callable[[], tuple[Value, Value]], wanted: Value) -> Value:
         """Each lane's first value that is not refused. Its stream waits while the others go on."""
-        found, waiting = Variable(), Variable(wanted, TRUTH)
+        found = Variable()
+        waiting = Variable(wanted, TRUTH)
         for _ in as_long_as(lambda: in_any_lane(waiting.value)):
             before = [each.value for each in self._state]
             value, is_refused = propose()
@@ -117,8 +125,10 @@ class Stream:
     def poisson(self, mean: Value, luck: Value) -> Value:
         """At a small mean it is the quantile `luck`, so that two can share their luck."""
         is_large = mean >= _INVERTED_BELOW
-        left, chance = Variable(where(is_large, 0.0, luck)), Variable(exp(-mean))
-        count, step = Variable(), Variable(0, is_wide=False)
+        left = Variable(where(is_large, 0.0, luck))
+        chance = Variable(exp(-mean))
+        count = Variable()
+        step = Variable(0, is_wide=False)
         for _ in as_long_as(
             lambda: in_any_lane(left.value > chance.value) & (step.value < _MOST_STEPS)
         ):
@@ -133,11 +143,14 @@ class Stream:
 
     def _large_poisson(self, mean: Value, wanted: Value) -> Value:
         """Hörmann's (1993) transformed rejection."""
-        b, log_mean = 0.931 + 2.53 * sqrt(mean), log(mean)
-        a, height = -0.059 + 0.02483 * b, 1.1239 + 1.1328 / (b - 3.4)
+        b = 0.931 + 2.53 * sqrt(mean)
+        log_mean = log(mean)
+        a = -0.059 + 0.02483 * b
+        height = 1.1239 + 1.1328 / (b - 3.4)
 
         def propose() -> tuple[Value, Value]:
-            u, v = self.uniform() - 0.5, self.uniform()
+            u = self.uniform() - 0.5
+            v = self.uniform()
             edge = 0.5 - abs(u)
             x = (2 * a / edge + b) * u + mean + 0.43
             k = larger(x, 0.0).to(WHOLE).to(DOUBLE)

@@ -15,11 +15,7 @@ from mrtpower.kernel.tracing import Variable, clear, local, span, when
 
 
 class Batch:
-    """A replicate in each lane, of `n` units each.
-
-    The fit passes over the units twice. They are kept between in `places`; if there are too few,
-    the last place serves all the rest, who are drawn again.
-    """
+    """A batch of simulated trials under analysis: one in each lane, of `n` units each."""
 
     def __init__(
         self,
@@ -30,10 +26,14 @@ class Batch:
         n: Value,
         places: Value,
     ) -> None:
-        self.limits, self.job, self.column, self.n, self.places = limits, job, column, n, places
+        self.limits = limits
+        self.job = job
+        self.column = column
+        self.n = n
+        self.places = places
         self.replicate = first + LANES * column
-        self.q: Value = job.terms.constant.size
-        self.k: Value = self.q + job.terms.to_terms.shape[0]
+        self.q: Value = job.regressors.constant.size
+        self.k: Value = self.q + job.regressors.to_terms.shape[0]
         self.status = local([2], WHOLE)
         clear(job.room.meat)
 
@@ -47,16 +47,21 @@ class Batch:
 
     def first_pass(self, prepare: Callable[[Value, Value], Any]) -> Iterator[Value]:
         """Each unit's place. `prepare(unit, place)` fills it, and returns the unit's counts."""
-        tests, present, rows, clipped = self.job.tests, Variable(0, WHOLE), Variable(), Variable()
+        fits = self.job.fits
+        present = Variable(0, WHOLE)
+        rows = Variable()
+        clipped = Variable()
         for unit in span(self.n):
-            counts = prepare(unit, place := smaller(unit, self.places - 1))
+            place = smaller(unit, self.places - 1)
+            counts = prepare(unit, place)
             present.value += counts[0] > 0
             rows.value += counts[0]
             clipped.value += counts[1]
             yield place
-        tests.rows[self.column], tests.clipped[self.column] = rows.value, clipped.value
+        fits.rows[self.column] = rows.value
+        fits.clipped[self.column] = clipped.value
         for trial in range(2):
-            tests.participants[trial, self.column] = present.value
+            fits.participants[trial, self.column] = present.value
             self.fail(trial, present.value <= self.k, layout.TOO_FEW_PEOPLE)
 
     def second_pass(self, prepare: Callable[[Value, Value], Any]) -> Iterator[Value]:
@@ -71,28 +76,31 @@ class Batch:
 
     def add_influence(self, bread: Any, gram: Any, trials: list[Value]) -> None:
         """Add u u' to each trial's meat, with u = (M - G)⁻¹ score and the scores in `work`."""
-        room, q, k = self.job.room, self.q, self.k
+        room = self.job.room
+        q = self.q
+        k = self.k
         for i in span(k):
             for j in span(k):
                 room.work[i, j] = bread[i, j] - gram[i, j]
         is_singular = solve(room.work, k, len(trials), bread, self.limits.singular)
         for side, trial in enumerate(trials):
-            self.fail(trial, is_singular, layout.ONE_PERSON)
-            u, meat = room.work[k + side], room.meat[trial]
+            self.fail(trial, is_singular, layout.LEVERAGE_OF_ONE)
+            u = room.work[k + side]
+            meat = room.meat[trial]
             for i in span(k - q):
                 for j in span(i + 1):
                     meat[i, j] += u[q + i] * u[q + j]
 
     def record(self, trial: Value) -> None:
         """The joint test, and the coefficients as users see them."""
-        _, _, terms, room, tests = self.job
-        rank, size = terms.contrast.shape
-        meat, beta, tested, product = (
-            room.meat[trial],
-            room.theta[trial],
-            room.whole[0],
-            room.work[0],
-        )
+        regressors = self.job.regressors
+        room = self.job.room
+        fits = self.job.fits
+        rank, size = regressors.contrast.shape
+        meat = room.meat[trial]
+        beta = room.theta[trial]
+        tested = room.whole[0]
+        product = room.work[0]
 
         def times_meat(weights: Any) -> None:
             for i in span(size):
@@ -103,18 +111,18 @@ class Batch:
             for j in span(i):
                 meat[j, i] = meat[i, j]
         for i in span(rank):
-            times_meat(terms.contrast[i])
+            times_meat(regressors.contrast[i])
             for j in span(rank):
-                tested[i, j] = dot(terms.contrast[j], product, 0, size)
-            tested[rank, i] = dot(terms.contrast[i], beta, 0, size)
+                tested[i, j] = dot(regressors.contrast[j], product, 0, size)
+            tested[rank, i] = dot(regressors.contrast[i], beta, 0, size)
             self.fail(trial, ~(tested[i, i] > 1e-22), layout.NO_VARIATION)
         is_singular = solve_copy(tested, rank, 1, self.limits.singular, room.work)
         self.fail(trial, is_singular, layout.NO_VARIATION)
         keep = where(self.status[trial] == layout.FITTED, 1.0, math.nan)
-        tests.status[trial, self.column] = self.status[trial]
-        tests.statistic[trial, self.column] = keep * dot(tested[rank], room.work[rank], 0, rank)
+        fits.status[trial, self.column] = self.status[trial]
+        fits.statistic[trial, self.column] = keep * dot(tested[rank], room.work[rank], 0, rank)
         for i in span(size):
-            weights = terms.to_terms[i]
+            weights = regressors.to_terms[i]
             times_meat(weights)
-            tests.estimate[trial, i, self.column] = keep * dot(weights, beta, 0, size)
-            tests.se[trial, i, self.column] = keep * sqrt(dot(weights, product, 0, size))
+            fits.estimate[trial, i, self.column] = keep * dot(weights, beta, 0, size)
+            fits.se[trial, i, self.column] = keep * sqrt(dot(weights, product, 0, size))

@@ -2,22 +2,33 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, NoReturn, TypeAlias
 
 from llvmlite import ir
 
+from mrtpower.kernel.scopes import Scopes, TracingError
+
 LANES = 8
 TRUTH, BYTE, WORD, WHOLE = (ir.IntType(bits) for bits in (1, 8, 32, 64))
-SINGLE, DOUBLE = ir.FloatType(), ir.DoubleType()
+SINGLE = ir.FloatType()
+DOUBLE = ir.DoubleType()
+POINTER = ir.PointerType()  # Opaque: each load and offset states the type that it means.
 _BY_RANK = [TRUTH, BYTE, WORD, WHOLE, SINGLE, DOUBLE]
 # A `Symbol` or a Python number. It indexes what the annotations call NumPy arrays.
 Value: TypeAlias = Any
-Kind: TypeAlias = Any
+NumberType: TypeAlias = Any
 
 
-class Trace(NamedTuple):
+@dataclass(frozen=True)
+class Trace:
+    """The program that is being written down."""
+
     builder: Any
     float_flags: tuple[str, ...]
+    # If given, nothing is unrolled and each index is checked; this gets any that is out of bounds.
+    report_fault: Callable[[], None] | None = None
+    scopes: Scopes = field(default_factory=Scopes)
 
 
 TRACE: ContextVar[Trace] = ContextVar("trace")
@@ -27,11 +38,11 @@ def builder() -> Any:
     return TRACE.get().builder
 
 
-def type_of(kind: Kind, is_wide: bool) -> Any:
+def type_of(kind: NumberType, is_wide: bool) -> Any:
     return ir.VectorType(kind, LANES) if is_wide else kind
 
 
-def _is_real(kind: Kind) -> bool:
+def _is_real(kind: NumberType) -> bool:
     return kind in (SINGLE, DOUBLE)
 
 
@@ -55,21 +66,38 @@ def _comparison(sign: str) -> Any:
 
 
 class Symbol:
-    """Whole numbers wrap round, and >> fills with zeros. Any comparison with NaN is false."""
+    """A number that the program will compute, or one for each lane.
+
+    Whole numbers wrap round, and >> fills with zeros. Any comparison with NaN is false.
+    """
 
     def __init__(self, code: Any) -> None:
-        self.code, self.is_wide = code, isinstance(code.type, ir.VectorType)
+        self._code = code
+        self._scope = TRACE.get().scopes.innermost
+        self.is_wide = isinstance(code.type, ir.VectorType)
         self.kind = code.type.element if self.is_wide else code.type
+
+    @property
+    def code(self) -> Any:
+        self._scope.check_is_open()
+        return self._code
 
     __add__ = __radd__ = _operator("add", "fadd")
     __mul__ = __rmul__ = _operator("mul", "fmul")
-    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swapped=True)
-    __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", swapped=True)
-    __floordiv__, __mod__ = _operator("udiv"), _operator("urem")
-    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
-    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
+    __sub__ = _operator("sub", "fsub")
+    __rsub__ = _operator("sub", "fsub", swapped=True)
+    __truediv__ = _operator("", "fdiv")
+    __rtruediv__ = _operator("", "fdiv", swapped=True)
+    __floordiv__ = _operator("udiv")
+    __mod__ = _operator("urem")
+    __and__ = _operator("and_")
+    __or__ = _operator("or_")
+    __xor__ = _operator("xor")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("lshr")
     __lt__, __le__, __gt__, __ge__ = (_comparison(sign) for sign in ("<", "<=", ">", ">="))
-    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+    __eq__ = _comparison("==")
+    __ne__ = _comparison("!=")
 
     def __neg__(self) -> Value:
         return 0 - self
@@ -81,38 +109,44 @@ class Symbol:
         return _intrinsic("fabs", self)
 
     def __bool__(self) -> NoReturn:
-        raise TypeError("A symbol has no value until the program runs. Use when() or where().")
+        raise TracingError("A symbol has no value until the program runs. Use when() or where().")
 
-    def to(self, kind: Kind) -> Value:
+    def to(self, kind: NumberType) -> Value:
         """The same number as another kind. A fraction is cut towards zero."""
         if kind == self.kind:
             return self
         is_wider = _BY_RANK.index(kind) > _BY_RANK.index(self.kind)
         if self.kind == TRUTH:
             how = "uitofp" if _is_real(kind) else "zext"
-        elif _is_real(self.kind):
-            how = "fpext" if is_wider else "fptrunc" if _is_real(kind) else "fptosi"
+        elif _is_real(self.kind) != _is_real(kind):
+            how = "sitofp" if _is_real(kind) else "fptosi"
+        elif _is_real(kind):
+            how = "fpext" if is_wider else "fptrunc"
         else:
-            how = "sitofp" if _is_real(kind) else "sext" if is_wider else "trunc"
+            how = "sext" if is_wider else "trunc"
         return Symbol(getattr(builder(), how)(self.code, type_of(kind, self.is_wide)))
 
-    def bits_as(self, kind: Kind) -> Value:
+    def bits_as(self, kind: NumberType) -> Value:
         return Symbol(builder().bitcast(self.code, type_of(kind, self.is_wide)))
 
     def lane(self, index: int) -> Value:
         return Symbol(builder().extract_element(self.code, WORD(index)))
 
 
-def as_symbol(value: Value, kind: Kind, is_wide: bool = False) -> Value:
+def as_symbol(value: Value, kind: NumberType, is_wide: bool = False) -> Value:
     """As this kind, and if `is_wide`, in every lane."""
     if not isinstance(value, Symbol):
-        half = 0 if _is_real(kind) else 2 ** (kind.width - 1)
-        value = Symbol(kind((value + half) % (2 * half) - half if half else float(value)))
+        value = Symbol(kind(float(value) if _is_real(kind) else _signed(value, kind.width)))
     value = value.to(kind)
     if value.is_wide or not is_wide:
         return value
     one = builder().insert_element(type_of(kind, True)(None), value.code, WORD(0))
     return Symbol(builder().shuffle_vector(one, one, type_of(WORD, True)([0] * LANES)))
+
+
+def _signed(number: int, bits: int) -> int:
+    half = 1 << (bits - 1)
+    return (number + half) % (2 * half) - half
 
 
 def from_lanes(values: list[Symbol]) -> Value:
@@ -160,7 +194,9 @@ def sqrt(value: Value) -> Value:
 
 
 def _intrinsic(name: str, value: Symbol) -> Value:
-    module, own = builder().module, value.code.type
-    name = f"llvm.{name}.{f'v{LANES}' * value.is_wide}{value.kind.intrinsic_name}"
+    module = builder().module
+    own = value.code.type
+    vector = f"v{LANES}" if value.is_wide else ""
+    name = f"llvm.{name}.{vector}{value.kind.intrinsic_name}"
     function = module.globals.get(name) or ir.Function(module, ir.FunctionType(own, [own]), name)
     return Symbol(builder().call(function, [value.code]))

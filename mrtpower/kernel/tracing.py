@@ -1,22 +1,28 @@
 """The memory, loops and branches of a program that is being traced."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from typing import Any, cast
+from contextlib import AbstractContextManager, contextmanager
+from types import FrameType
+from typing import Any
 
 from llvmlite import ir
 
+from mrtpower.kernel.scopes import TracingError
 from mrtpower.kernel.symbols import (
     DOUBLE,
     LANES,
+    POINTER,
+    TRACE,
     WHOLE,
-    Kind,
+    NumberType,
     Symbol,
     Value,
     as_symbol,
     builder,
     from_lanes,
+    in_any_lane,
     type_of,
 )
 
@@ -24,30 +30,42 @@ _UNROLLED_UP_TO = 4
 
 
 class Array:
-    """Indexed as NumPy's are, with no slices and no check of bounds.
+    """Memory that is indexed as a NumPy array is, but with no slices and no negative indices.
 
     Each entry has lanes, or is one number. An index with lanes picks a number for each lane.
+    Bounds are checked only in a checked program.
     """
 
-    def __init__(self, start: Any, shape: Sequence[Value], kind: Kind, is_wide: bool) -> None:
-        self.start, self.shape, self.kind, self.is_wide = start, tuple(shape), kind, is_wide
+    def __init__(self, start: Any, shape: Sequence[Value], kind: NumberType, is_wide: bool) -> None:
+        self._start = Symbol(start)  # So that it too cannot leave its scope
+        self.shape = tuple(shape)
+        self.kind = kind
+        self.is_wide = is_wide
 
     @property
     def size(self) -> Value:
         return math.prod(self.shape)
 
+    @property
+    def _entry_type(self) -> Any:
+        return type_of(self.kind, self.is_wide)
+
     def ravel(self) -> "Array":
-        return Array(self.start, [self.size], self.kind, self.is_wide)
+        return Array(self._start.code, [self.size], self.kind, self.is_wide)
 
     def _offset(self, index: Any) -> tuple[Value, tuple[Value, ...]]:
-        parts, offset = index if isinstance(index, tuple) else (index,), 0
+        """In entries; and the shape of what lies there."""
+        parts = index if isinstance(index, tuple) else (index,)
+        offset = 0
         for part, length in zip(parts, self.shape[: len(parts)], strict=True):
+            _check_bounds(part, length)
             offset = offset * length + part
         rest = self.shape[len(parts) :]
         return offset * math.prod(rest), rest
 
     def _address(self, offset: Value) -> Any:
-        return builder().gep(self.start, [as_symbol(offset, WHOLE).code], inbounds=True)
+        steps = [as_symbol(offset, WHOLE).code]
+        return builder().gep(self._start.code, steps, inbounds=True, source_etype=self._entry_type)
 
     def __getitem__(self, index: Any) -> Any:
         offset, rest = self._offset(index)
@@ -55,19 +73,40 @@ class Array:
             return Array(self._address(offset), rest, self.kind, self.is_wide)
         if isinstance(offset, Symbol) and offset.is_wide:
             return from_lanes([self.ravel()[offset.lane(j)] for j in range(LANES)])
-        return Symbol(builder().load(self._address(offset), align=1))
+        return Symbol(builder().load(self._address(offset), align=1, typ=self._entry_type))
 
     def __setitem__(self, index: Any, value: Value) -> None:
+        offset, rest = self._offset(index)
+        if rest:
+            raise TracingError("Only one entry can be set at a time. Use clear(), or a loop.")
         value = as_symbol(value, self.kind, self.is_wide)
-        builder().store(value.code, self._address(self._offset(index)[0]), align=1)
+        builder().store(value.code, self._address(offset), align=1)
 
 
-def local(shape: Sequence[int], kind: Kind = DOUBLE, is_wide: bool = True) -> Any:
-    """Zeros on the stack, or where the indices are constant, in registers."""
-    own = type_of(kind, is_wide)
+def _check_bounds(index: Value, length: Value) -> None:
+    report_fault = TRACE.get().report_fault
+    if report_fault is None or (
+        isinstance(index, int) and isinstance(length, int) and 0 <= index < length
+    ):
+        return
+    index = as_symbol(index, WHOLE)
+    is_outside = (index < 0) | (index >= length)
+    if is_outside.is_wide:
+        is_outside = in_any_lane(is_outside)
+    with builder().if_then(is_outside.code, likely=False):
+        report_fault()
+
+
+def _on_the_stack(content: Any) -> Any:
     with builder().goto_entry_block():
-        room = builder().alloca(ir.ArrayType(own, math.prod(shape)))
-        start = builder().bitcast(room, own.as_pointer())
+        room = builder().alloca(content)
+    room.type = POINTER  # By default llvmlite still gives this one a type.
+    return room
+
+
+def local(shape: Sequence[int], kind: NumberType = DOUBLE, is_wide: bool = True) -> Any:
+    """Zeros on the stack, or where the indices are constant, in registers."""
+    start = _on_the_stack(ir.ArrayType(type_of(kind, is_wide), math.prod(shape)))
     array = Array(start, shape, kind, is_wide)
     clear(array)
     return array
@@ -76,8 +115,8 @@ def local(shape: Sequence[int], kind: Kind = DOUBLE, is_wide: bool = True) -> An
 class Variable:
     """A value that a loop or a branch may change. A Python name cannot carry one out of those."""
 
-    def __init__(self, value: Value = 0, kind: Kind = DOUBLE, is_wide: bool = True) -> None:
-        self._room = local([1], kind, is_wide)
+    def __init__(self, value: Value = 0, kind: NumberType = DOUBLE, is_wide: bool = True) -> None:
+        self._room = Array(_on_the_stack(type_of(kind, is_wide)), [1], kind, is_wide)
         self.value = value
 
     @property
@@ -89,26 +128,46 @@ class Variable:
         self._room[0] = value
 
 
-def when(condition: Value) -> AbstractContextManager[Any]:
-    return cast(AbstractContextManager[Any], builder().if_then(condition.code))
+def when(condition: Value) -> AbstractContextManager[None]:
+    """`if`, as a branch of the program."""
+    return _branch(condition, sys._getframe(1))
+
+
+@contextmanager
+def _branch(condition: Value, caller: FrameType) -> Iterator[None]:
+    scopes = TRACE.get().scopes
+    with builder().if_then(condition.code):
+        scope = scopes.begin(caller)
+        yield
+        scopes.end(scope)
 
 
 def as_long_as(condition: Callable[[], Value]) -> Iterator[None]:
+    """`while`, as a loop of the program."""
+    scopes = TRACE.get().scopes
     test, body, after = (builder().append_basic_block() for _ in range(3))
     builder().branch(test)
     builder().position_at_end(test)
     builder().cbranch(condition().code, body, after)
     builder().position_at_end(body)
+    scope = scopes.begin(sys._getframe(1))
     yield
+    scopes.end(scope)
     builder().branch(test)
     builder().position_at_end(after)
 
 
 def span(start: Value, stop: Value | None = None) -> Iterator[Value]:
     """`range`, as a loop of the program. A short one of known length is written out in full."""
-    start, stop = (0, start) if stop is None else (start, stop)
-    if isinstance(start, int) and isinstance(stop, int) and stop - start <= _UNROLLED_UP_TO:
-        yield from (as_symbol(index, WHOLE) for index in range(start, stop))
+    if stop is None:
+        start, stop = 0, start
+    trace = TRACE.get()
+    is_short = isinstance(start, int) and isinstance(stop, int) and stop - start <= _UNROLLED_UP_TO
+    if is_short and trace.report_fault is None:
+        for turn in range(start, stop):
+            scope = trace.scopes.begin(sys._getframe(1))
+            yield as_symbol(turn, WHOLE)
+            trace.scopes.end(scope)
         return
     index = Variable(start, WHOLE, is_wide=False)
     for _ in as_long_as(lambda: index.value < stop):

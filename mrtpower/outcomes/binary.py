@@ -13,7 +13,9 @@ from mrtpower.checks.fields import Range
 from mrtpower.outcomes.links import LOG
 from mrtpower.outcomes.outcome import Outcome, Parameters, Words
 
-_MOST_NODES, _SAMPLED_RATES, _VALUES_AT_ONCE = 4000, 60, 2**20
+_MOST_NODES = 4000
+_SAMPLED_RATES = 60
+_VALUES_AT_ONCE = 2**20
 _HIGHEST_ICC = 0.99
 
 
@@ -58,8 +60,11 @@ def _icc(mean: float, shared: float) -> float:
 
     if not np.isfinite(gap(0)):
         return np.nan
-    ends = -_HIGHEST_ICC, _HIGHEST_ICC
-    return ends[0] if gap(ends[0]) > 0 else ends[1] if gap(ends[1]) < 0 else brentq(gap, *ends)
+    if gap(-_HIGHEST_ICC) > 0:
+        return -_HIGHEST_ICC
+    if gap(_HIGHEST_ICC) < 0:
+        return _HIGHEST_ICC
+    return float(brentq(gap, -_HIGHEST_ICC, _HIGHEST_ICC))
 
 
 OUTCOME = Outcome(

@@ -26,7 +26,8 @@ def _kappa(given: Parameters) -> float:
 
 
 def _third_moment(mean: Any, given: Parameters) -> Any:
-    (k, zeros, between), kappa = _spreads(given), _kappa(given)
+    (k, zeros, between) = _spreads(given)
+    kappa = _kappa(given)
     cube = (1 + kappa) * (1 + 2 * k) * (1 + 2 * between) / (1 - zeros)
     return mean + 3 * kappa * mean**2 + (cube - 3 * kappa - 1) * mean**3
 

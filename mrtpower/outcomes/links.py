@@ -10,7 +10,9 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Link:
-    """The mean under an option is `inverse(function(mean without treatment) + effect)`.
+    """A link function, with all that sizing and fitting need of it.
+
+    The mean under an option is `inverse(function(mean without treatment) + effect)`.
 
     Attributes:
         slope: The derivative of `inverse`.

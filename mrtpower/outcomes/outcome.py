@@ -19,7 +19,7 @@ Parameters: TypeAlias = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Words:
-    """How results speak of it. Those left empty do not apply."""
+    """How results speak of a kind of outcome. Those left empty do not apply."""
 
     effect: str  # The effect, on its default scale
     effect_axis: str  # The unit in which a plot shows that
@@ -85,7 +85,8 @@ class Outcome:
         """The multiples of an effect (T, K) between which the mean stays possible."""
         headroom = (self.link.function(self.means.high) - self.link.function(mean)) * (1 - 1e-9)
         steps = effect.T / headroom
-        least, most = float(steps.min()), float(steps.max())
+        least = float(steps.min())
+        most = float(steps.max())
         return (1 / least if least < 0 else -float("inf"), 1 / most if most > 0 else float("inf"))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.curves import CurveLike, Quadratic, Ramp, Weekly, evaluate
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 
 # What every table shares; each row replaces the rest.
 BASE = Design(42, 5, 0.4, 0.5, Quadratic(0, 0.1, 29), effect_terms=3, control_terms=3)

@@ -11,7 +11,7 @@ import pandas as pd
 from mrtpower.checks import valid
 from mrtpower.checks.notes import notes_as_data, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.wording import RESULT_FORMAT
+from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.paper import models
 from mrtpower.simulation.backend import Backend
 from mrtpower.simulation.rates import check_replicates
@@ -23,7 +23,9 @@ _OUTCOME_COLUMNS = ["table", "measure", "printed"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction:
-    """`cells` has a row for each printed value; `summary` one for each table and measure.
+    """The paper's tables, recomputed beside their printed values.
+
+    `cells` has a row for each printed value; `summary` one for each table and measure.
 
     Rates are in percent. A rate `agrees` if it is within three standard errors of the difference
     (`z`), and a size if it is equal.
@@ -58,7 +60,8 @@ class Reproduction:
 
     def __repr__(self) -> str:
         is_size = self.cells["measure"] == "n"
-        sizes, rates = self.cells[is_size], self.cells[~is_size]
+        sizes = self.cells[is_size]
+        rates = self.cells[~is_size]
         lines = [self.summary.to_string(float_format="{:.2f}".format)]
         for what, part in sizes.groupby(sizes["shape"] == "quadratic", sort=False):
             lines.append(
@@ -110,22 +113,39 @@ def reproduce(
     store: str | os.PathLike[str] | None = None,
     threads: int | None = None,
 ) -> Reproduction:
-    """Recompute all 456 sizes and 1,958 simulated rates, or one `table` of them.
+    """Recompute the 456 sizes and 1,958 simulated rates of Liao et al. (2016).
 
-    `replicates=0` gives the sizes alone. The other arguments are those of `sweep`.
+    Args:
+        table: The name of one of the paper's tables. By default, all.
+        replicates: Trials behind each rate; 0 gives the sizes alone.
+        seed: Decides the simulated trials. By default a fresh one, which the result records.
+        backend: Where to run, such as `mrtpower_dask.DaskBackend()`. By default, in threads here.
+        store: A folder that keeps finished work.
+        threads: How many cores to simulate on; all by default.
+
+    Returns:
+        `cells`, a table with a row for each printed value, and `summary`, with one for each table.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> len(mrt.reproduce(replicates=0).cells)
+        456
     """
-    cells, replicates = printed_values(), check_replicates(replicates, 0)
+    cells = printed_values()
+    replicates = check_replicates(replicates, 0)
     if table is not None:
         names = {name.lower(): name for name in cells["table"]}
         cells = cells[cells["table"] == names[valid.choice("table", table, names)]]
-    sizes, rates = cells[cells["measure"] == "n"], cells[cells["measure"] != "n"]
+    sizes = cells[cells["measure"] == "n"]
+    rates = cells[cells["measure"] != "n"]
     if sizes.empty and not replicates:
         raise InputError(
             "`replicates` is 0, but {table} holds simulated rates. Give 1 or more.",
             code="needs_replicates",
             table=table,
         )
-    parts, used_seed = [], None
+    parts = []
+    used_seed = None
     with collect_warnings() as notes:
         if len(sizes):
             parts.append(_recomputed(sizes, replicates=0)[0])

@@ -9,11 +9,11 @@ from typing import TypeAlias
 from mrtpower.checks.notes import Note, Phrase
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import counted
-from mrtpower.design.plan import Design, with_effect
+from mrtpower.design.design import Design, with_effect
 from mrtpower.design.scenario import make_scenario, scaled_effect
-from mrtpower.design.tested import TestedEffect, tested_effect
 from mrtpower.design.truth import AS_PLANNED, OneTruth, Truth, check_truth, known_part
 from mrtpower.planning.question import Question
+from mrtpower.wording.tested_effect import TestedEffect, tested_effect
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Assumptions:
 
     def with_effect_times(self, factor: float) -> "Assumptions":
         """Each truth's own effect is rescaled if it states one, and otherwise the design's."""
-        design, truths = self.design, dict(self.truths)
+        design = self.design
+        truths = dict(self.truths)
         for name in truths:
             if (truth := self.known(name)) and truth.effect is not None:
                 truths[name] = truth.replace(effect=scaled_effect(self.design, truth, factor))
@@ -70,7 +71,9 @@ def _with_planned_effect_times(design: Design, factor: float) -> Design:
 
 @dataclass(frozen=True)
 class Answer:
-    """`n` people under what is `assumed`. The truth named `binding` is the one that set the answer.
+    """A question's solution: a number of people, what is assumed, and what they achieve.
+
+    `n` people under what is `assumed`. The truth named `binding` is the one that set the answer.
 
     Attributes:
         powers: Under each truth.

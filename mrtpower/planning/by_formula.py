@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable
 
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, collect_warnings
+from mrtpower.design.design import warnings_about
 from mrtpower.design.lengths import as_stated, rescaled
-from mrtpower.design.plan import doubts_about
 from mrtpower.planning.answer import Answer, Assumptions, Lengthen, no_length_serves, obstacle_at
 from mrtpower.planning.question import DAYS, EFFECT, POWER, Question
 from mrtpower.sizing.detectable import detectable_factor, with_some_effect
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, PrecisionCurve
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
 from mrtpower.sizing.targets import check_people
 
 
@@ -51,7 +51,9 @@ def _people(assumed: Assumptions, target: float, small_sample: bool) -> Answer:
     return Answer(assumed, n, min(powers, key=powers.__getitem__), powers)
 
 
-def _precision(assumed: Assumptions, goal: Goal, n: int | None, small_sample: bool) -> Answer:
+def _precision(
+    assumed: Assumptions, goal: WidthTarget, n: int | None, small_sample: bool
+) -> Answer:
     curves = {
         name: PrecisionCurve.of(assumed.design, assumed.known(name), small_sample)
         for name in assumed.truths
@@ -66,7 +68,8 @@ def _precision(assumed: Assumptions, goal: Goal, n: int | None, small_sample: bo
 
 
 def _effect(assumed: Assumptions, question: Question, small_sample: bool) -> Answer:
-    n, target = check_people(assumed.design, question.n), question.power
+    n = check_people(assumed.design, question.n)
+    target = question.power
     with collect_warnings():  # A doubt about the effect's size goes with the size that is found.
         assumed = Assumptions(with_some_effect(assumed.design), assumed.truths)
         factors = {
@@ -83,15 +86,17 @@ def _days(
     assumed: Assumptions, question: Question, small_sample: bool, lengthen: Lengthen
 ) -> Answer:
     """Power need not rise with the length, so each is tried in turn."""
-    known = _doubts(assumed)
-    best, best_days, obstacle = 0.0, 0, ""
+    known = _warning_keys(assumed)
+    best = 0.0
+    best_days = 0
+    obstacle = ""
     for days in range(1, question.max_days + 1):
         try:
-            with collect_warnings() as doubts:
+            with collect_warnings() as warnings:
                 tried = assumed.lasting(days, lengthen)
                 answer = _power(tried, question.people, small_sample)
             if lengthen is rescaled:  # A shape that is stretched can turn into another.
-                _refuse_new_doubt((*doubts_about(tried.design), *doubts), known)
+                _refuse_new_warning((*warnings_about(tried.design), *warnings), known)
         except InputError as error:
             obstacle = obstacle or obstacle_at(days, error.note)
             continue
@@ -102,13 +107,15 @@ def _days(
     raise no_length_serves(question, best, best_days, obstacle)
 
 
-def _doubts(assumed: Assumptions) -> set[tuple[str, str]]:
-    with collect_warnings() as doubts:
+def _warning_keys(assumed: Assumptions) -> set[tuple[str, str]]:
+    with collect_warnings() as warnings:
         _curves(assumed, False)
-    return {(doubt.code, doubt.field) for doubt in (*doubts_about(assumed.design), *doubts)}
+    return {
+        (warning.code, warning.field) for warning in (*warnings_about(assumed.design), *warnings)
+    }
 
 
-def _refuse_new_doubt(doubts: Iterable[Note], known: Collection[tuple[str, str]]) -> None:
-    for doubt in doubts:
-        if (doubt.code, doubt.field) not in known:
-            raise InputError(doubt)
+def _refuse_new_warning(warnings: Iterable[Note], known: Collection[tuple[str, str]]) -> None:
+    for warning in warnings:
+        if (warning.code, warning.field) not in known:
+            raise InputError(warning)

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, collect_warnings
+from mrtpower.design.design import schedule_of
 from mrtpower.design.lengths import as_stated
-from mrtpower.design.plan import schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import OneTruth, known_part
 from mrtpower.planning.answer import Answer, Assumptions, Simulated, no_length_serves, obstacle_at
@@ -27,11 +27,12 @@ from mrtpower.simulation.search import (
 from mrtpower.simulation.users_code import users_code
 from mrtpower.sizing.detectable import largest_factor, no_effect_serves, with_some_effect
 from mrtpower.sizing.hypothesis_test import planned_test
-from mrtpower.sizing.precision import Goal, about_average, smallest_whole
+from mrtpower.sizing.precision import WidthTarget, about_average, smallest_whole
 
 # An effect is settled when its simulated power is this much above the target, or less.
 _CLOSE_ENOUGH = 0.002
-_ROUGH_REPLICATES, _MOST_STEPS = 2000, 40
+_ROUGH_REPLICATES = 2000
+_MOST_STEPS = 40
 _WIDTH_REPLICATES = 40_000
 _Runs: TypeAlias = Mapping[str, Simulation]
 
@@ -54,6 +55,8 @@ def by_simulation(question: Question, threads: int, *, is_strict: bool = True) -
 
 @dataclass
 class _Solver:
+    """Answers one question by searching among simulated trials."""
+
     question: Question
     threads: int
 
@@ -61,7 +64,8 @@ class _Solver:
         self.every_run: list[Simulation] = []
 
     def start(self, assumed: Assumptions, n: int | None = None) -> _Runs:
-        n, seed = n or self.question.people, self.question.seed
+        n = n or self.question.people
+        seed = self.question.seed
         runs = {
             name: Simulation(assumed.design, n, truth, seed, self.threads)
             for name, truth in assumed.truths.items()
@@ -107,11 +111,9 @@ class _Solver:
         runs = {name: search.runs[units] for name, search in searches.items()}
         return self.answer(assumed, runs, binding, notes=raised)
 
-    def precision(self, assumed: Assumptions, goal: Goal, is_strict: bool) -> Answer:
-        question, assumed = (
-            self.question,
-            Assumptions(about_average(assumed.design), assumed.truths),
-        )
+    def precision(self, assumed: Assumptions, goal: WidthTarget, is_strict: bool) -> Answer:
+        question = self.question
+        assumed = Assumptions(about_average(assumed.design), assumed.truths)
 
         def replicates(truth: OneTruth) -> int | None:
             is_ours = is_strict and question.replicates is None and not users_code(truth)
@@ -135,11 +137,14 @@ class _Solver:
 
     def effect(self, assumed: Assumptions) -> Answer:
         """One seed gives every size of effect the same people, so power is smooth in the size."""
-        target, factor = self.question.power, self.by_formula(assumed).factor
+        target = self.question.power
+        factor = self.by_formula(assumed).factor
         assumed = Assumptions(with_some_effect(assumed.design), assumed.truths)
         scenarios = (make_scenario(assumed.design, known_part(t)) for t in assumed.truths.values())
         largest = min(map(largest_factor, scenarios))
-        fails, passes, is_near = 0.0, math.inf, False
+        fails = 0.0
+        passes = math.inf
+        is_near = False
         enough: Answer | None = None
         for _ in range(_MOST_STEPS):
             solved = assumed.with_effect_times(factor)
@@ -151,7 +156,8 @@ class _Solver:
             if not is_near:
                 is_near = abs(weakest.power - target) < 0.05 or factor == largest
             elif weakest.power >= target:
-                passes, enough = factor, self.answer(solved, runs, factor=factor)
+                passes = factor
+                enough = self.answer(solved, runs, factor=factor)
                 if weakest.power <= target + close:
                     break
             elif factor == largest:
@@ -169,7 +175,8 @@ class _Solver:
         return enough
 
     def days(self, assumed: Assumptions) -> Answer:
-        question, tried = self.question, dict[int, tuple[Assumptions, _Runs]]()
+        question = self.question
+        tried = dict[int, tuple[Assumptions, _Runs]]()
         obstacles: dict[int, Note] = {}
 
         def is_enough(days: int) -> bool:
@@ -202,7 +209,10 @@ class _Solver:
             (min(run.power for run in runs.values() if run.replicates), days)
             for days, (_, runs) in tried.items()
         )
-        obstacle = obstacle_at(last := max(obstacles), obstacles[last]) if obstacles else ""
+        obstacle = ""
+        if obstacles:
+            longest = max(obstacles)
+            obstacle = obstacle_at(longest, obstacles[longest])
         raise no_length_serves(question, *max(powers, default=(0.0, 0)), obstacle)
 
 

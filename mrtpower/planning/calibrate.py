@@ -8,10 +8,9 @@ from mrtpower.checks.notes import Note, distinct, with_notes
 from mrtpower.checks.problems import warn_of_each
 from mrtpower.checks.quoting import percent
 from mrtpower.checks.seeds import check_seed
-from mrtpower.design import analysis_call
-from mrtpower.design.plan import Design, doubts_about
+from mrtpower.design.design import Design, warnings_about
 from mrtpower.design.truth import OneTruth
-from mrtpower.design.wording import assumptions, stored
+from mrtpower.files.result_format import stored
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_simulation import by_simulation
 from mrtpower.planning.question import SIMULATION, Question, Truths, ask
@@ -21,17 +20,16 @@ from mrtpower.simulation.rates import rate_se
 from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.notes import trial_notes
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import (
-    Goal,
-    PrecisionCurve,
-    about_average,
-    interval_in_words,
-)
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget, about_average
+from mrtpower.wording import analysis_call
+from mrtpower.wording.assumptions import assumptions, interval_in_words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CalibratedSize:
-    """`n` people reach the target under every truth. The rates are those of the `binding` truth.
+    """A number of people for a target power, found by simulation.
+
+    `n` people reach the target under every truth. The rates are those of the `binding` truth.
 
     `formula_n` is the paper's N for the plan, and `small_sample_n` that N corrected. `powers` holds
     each truth's simulated power at `n`. `simulated` counts all the trials that the search took.
@@ -83,7 +81,9 @@ class CalibratedSize:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CalibratedPrecision:
-    """With `n` people the interval is within the target in the share `assurance` of trials.
+    """A number of people for a target width of interval, found by simulation.
+
+    With `n` people the interval is within the target in the share `assurance` of trials.
 
     `half_width` is its mean. Both are those of the `binding` truth.
     """
@@ -106,7 +106,7 @@ class CalibratedPrecision:
         return stored(**vars(self))
 
     def __repr__(self) -> str:
-        goal = Goal(self.target_half_width, self.target_assurance)
+        goal = WidthTarget(self.target_half_width, self.target_assurance)
         lines = [
             f"The trial needs {self.n:,} people for {goal}, by simulation. For the plan as it "
             f"stands, the standard formula says {self.formula_n:,}.",
@@ -141,13 +141,30 @@ def calibrate(
 ) -> CalibratedSize | CalibratedPrecision:
     """Find by simulation the fewest people who really have the stated power.
 
-    `truth` is one truth, or several (a list, or by name) that must all be served. `replicates` is
-    the number of trials behind the answer. By default a close call gets enough for a standard error
-    of 0.2 points or less (2,000 for a generator function), and a clear one at least half as many.
     Above 200 people, N is found to within 1%. N is raised further if its type I error is more than
     a point above alpha, and refused if none in reach cures that.
 
-    With `half_width`, the goal is `precision_size`'s and not power.
+    Args:
+        design: The trial as planned.
+        power: The power wanted.
+        truth: One truth, or several (a list, or by name) that must all be served.
+        replicates: The trials behind the answer. By default a close call gets enough for a standard
+            error of 0.2 points or less (2,000 for a generator function), and a clear one at least
+            half as many.
+        seed: Decides the simulated trials. By default a fresh one, which the result records.
+        threads: How many cores to simulate on; all by default.
+        half_width: Aim at an interval this narrow, as `precision_size` does, and not at power.
+        assurance: The chance wanted of an interval that narrow. By default, about one half.
+
+    Returns:
+        The size, with `n`, the simulated `power` and `type1` with their standard errors, and the
+        name of the `binding` truth. With `half_width` it has `half_width` and `assurance` instead.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.calibrate(design, truth=mrt.Truth(dropout=0.2), seed=1).n
+        38
     """
     question = ask(
         design,
@@ -159,17 +176,19 @@ def calibrate(
         assurance=assurance,
         replicates=replicates,
     )
-    doubts = [note for each in question.truths.values() for note in trial_notes(design, each)]
-    warn_of_each(d for d in doubts if d.severity == "warning" and d not in doubts_about(design))
+    warnings = [note for each in question.truths.values() for note in trial_notes(design, each)]
+    warn_of_each(d for d in warnings if d.severity == "warning" and d not in warnings_about(design))
     answer = by_simulation(question, check_threads(threads), is_strict=False)
     if question.goal is None:
         warn_of_each(note for note in answer.notes if note.code != WHAT_IT_GAVE)
-    return calibration_of(question, replace(answer, notes=distinct([*answer.notes, *doubts])))
+    return calibration_of(question, replace(answer, notes=distinct([*answer.notes, *warnings])))
 
 
 def calibration_of(question: Question, answer: Answer) -> CalibratedSize | CalibratedPrecision:
     """A simulated answer, in `calibrate`'s terms."""
-    simulated, design, goal = answer.simulated, question.design, question.goal
+    simulated = answer.simulated
+    design = question.design
+    goal = question.goal
     assert simulated is not None
     shared: dict[str, Any] = {
         "n": answer.n,

@@ -6,10 +6,9 @@ from typing import Any
 from mrtpower.checks.notes import Note, Phrase, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import counted, percent
+from mrtpower.design.design import Design
 from mrtpower.design.lengths import as_stated, has_stretching_shape, rescaled
-from mrtpower.design.plan import Design
 from mrtpower.design.truth import Truth, known_part
-from mrtpower.design.wording import assumptions
 from mrtpower.planning.answer import Assumptions
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.question import DAYS, Question, ask_formula
@@ -17,11 +16,15 @@ from mrtpower.planning.views import FormulaView
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.targets import check_small_sample
+from mrtpower.wording.assumptions import assumptions
 
 
 @dataclass(frozen=True, repr=False)
 class FewestDays(FormulaView):
-    """`design` and `truth` are those of the trial of `days` days."""
+    """The shortest trial in which `n` people reach the target power.
+
+    `design` and `truth` are those of the trial of `days` days.
+    """
 
     days: int
     power: float
@@ -66,6 +69,23 @@ def fewest_days(
     values are cut short. Lengths that make a curve impossible, or an effect newly change sign, are
     passed over. Dropout is the share gone by the end of each length, unless it has a `dropout_day`.
     `plan` keeps the curves and the rate of dropout as they were stated instead.
+
+    Args:
+        design: The trial as planned.
+        n: The number of people.
+        power: The power wanted.
+        truth: What really happens, where that departs from the plan.
+        max_days: The longest trial to consider.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        The length, with `days`, its `power`, and the `design` and `truth` of that length.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.fewest_days(design, n=50).days
+        28
     """
     question = ask_formula(design, truth, DAYS, power=power, n=n, max_days=max_days)
     return _view(question, check_small_sample(small_sample))
@@ -78,8 +98,10 @@ def _view(question: Question, small_sample: bool) -> FewestDays:
 
 
 def _rescaling_notes(found: FewestDays) -> tuple[Note, ...]:
-    question, days = found._question, found.days
-    design, truth = question.design, known_part(question.truths["truth"])
+    question = found._question
+    days = found.days
+    design = question.design
+    truth = known_part(question.truths["truth"])
     if days == design.days:
         return ()
     values: dict[str, Any] = {"days": counted(days, "day"), "stated": design.days}

@@ -8,10 +8,9 @@ from typing import Any
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.design.curves import Curve, plain
-from mrtpower.design.plan import Design, outcome_of
+from mrtpower.design.design import Design, outcome_of
 from mrtpower.design.scenario import make_scenario, mean_effect, scaled_effect
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, describe_curve, describe_effects, effect_name
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.question import EFFECT, ask_formula
@@ -19,6 +18,7 @@ from mrtpower.planning.views import CORRECTED, FormulaView
 from mrtpower.sizing.detectable import with_some_effect
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.targets import check_small_sample
+from mrtpower.wording.assumptions import assumptions, describe_curve, describe_effects, effect_name
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +63,8 @@ class DetectableEffect(FormulaView):
         return self._stored(own, ("mean", "tested"), **named)
 
     def __repr__(self) -> str:
-        tested, name = self._answer.tested, effect_name(self.design)
+        tested = self._answer.tested
+        name = effect_name(self.design)
         if isinstance(self.effect, Mapping):
             effect = str(tested)
             lines = [f"The {name}s are then {describe_effects(self.design, self.effect)}."]
@@ -72,7 +73,8 @@ class DetectableEffect(FormulaView):
             effect = f"{'an' if name == 'effect' else 'a'} {name} of {describe_curve(self.effect)}"
             if self.relative_risk:
                 effect += f", a {outcome_of(self.design).words.ratio} of {self.relative_risk:.4g}"
-            lines, both = [], f"Its average is {self._both_in_words('mean', '{:.4g}'.format)}"
+            lines = []
+            both = f"Its average is {self._both_in_words('mean', '{:.4g}'.format)}"
         formula = f", {CORRECTED}" if self.small_sample else ""
         answer = f"{self.n:,} people have {100 * self.power:g}% power to detect {effect}{formula}."
         truth = self.truth and self.truth.replace(effect=None)
@@ -88,9 +90,30 @@ def detectable_effect(
     truth: Truth | None = None,
     small_sample: bool = False,
 ) -> DetectableEffect:
-    """Rescale the effect (the truth's, if it states one) until `n` people have `power`."""
+    """The smallest effect that `n` people detect, in closed form.
+
+    The design's effect (or the truth's, if it states one) is rescaled, and keeps its shape.
+
+    Args:
+        design: The trial as planned.
+        n: The number of people.
+        power: The power wanted.
+        truth: What really happens, where that departs from the plan.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        The effect: `tested` is the quantity tested, `mean` the strongest arm's mean effect, and
+        `effect` the rescaled curve. A ratio has `relative_risk` too.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> round(mrt.detectable_effect(design, n=50).tested, 3)
+        0.081
+    """
     question = ask_formula(design, truth, EFFECT, power=power, n=n)
-    answer = by_formula(question, small_sample := check_small_sample(small_sample))
+    small_sample = check_small_sample(small_sample)
+    answer = by_formula(question, small_sample)
     with collect_warnings():
         stated = make_scenario(with_some_effect(design), truth)
     effect = scaled_effect(stated.design, stated.truth, answer.factor)

@@ -9,8 +9,8 @@ from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.design.analysed import as_analysed
 from mrtpower.design.curves import Quadratic
+from mrtpower.design.design import Design, warnings_about
 from mrtpower.design.groups import group_curves
-from mrtpower.design.plan import Design, doubts_about
 from mrtpower.design.truth import AS_PLANNED, known_part
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_formula import by_formula
@@ -34,7 +34,7 @@ from mrtpower.planning.question import (
 from mrtpower.simulation.rates import rate_se
 from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.notes import trial_notes
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 from mrtpower.sizing.roughness import Roughness, lack_of_formula, reason_to_simulate
 from mrtpower.sizing.targets import check_people
 
@@ -115,7 +115,7 @@ def _with_powers(answer: Answer) -> Answer:
     return replace(answer, powers=by_formula(question, small_sample=True).powers)
 
 
-def _first_roughness(answer: Answer, goal: Goal | None) -> Roughness | None:
+def _first_roughness(answer: Answer, goal: WidthTarget | None) -> Roughness | None:
     truths = map(known_part, answer.assumed.truths.values())
     reasons = (reason_to_simulate(answer.design, truth, answer.n, goal) for truth in truths)
     return next(filter(None, reasons), None)
@@ -123,7 +123,8 @@ def _first_roughness(answer: Answer, goal: Goal | None) -> Roughness | None:
 
 def _can_simulate(answer: Answer) -> bool:
     """With room for the search to go past the formula's N."""
-    n, design = 2 * answer.n, answer.design
+    n = 2 * answer.n
+    design = answer.design
     values = n * design.days * design.per_day
     return n <= limits.SIMULATED_PEOPLE and values <= limits.SIMULATED_VALUES
 
@@ -150,7 +151,8 @@ def _simulation_notes(answer: Answer) -> Iterator[Note]:
 
 
 def _trial_notes(question: Question, answer: Answer) -> tuple[Note, ...]:
-    stated, design = question.design, answer.design
+    stated = question.design
+    design = answer.design
     notes = [
         note for truth in answer.assumed.truths.values() for note in trial_notes(design, truth)
     ]
@@ -296,6 +298,6 @@ def plan(
         title=title,
     )
     result = answered(_as_a_study_holds_it(question), check_threads(threads))
-    already_given = doubts_about(design)
+    already_given = warnings_about(design)
     warn_of_each(n for n in result.notes if n.severity == "warning" and n not in already_given)
     return result

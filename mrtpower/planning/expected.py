@@ -12,31 +12,35 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.checks.quoting import percent
+from mrtpower.design.design import Design
 from mrtpower.design.filling import planned_cells, true_cells
-from mrtpower.design.plan import Design
 from mrtpower.design.scenario import Scenario, make_scenario
-from mrtpower.design.tested import tested_effect
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions
 from mrtpower.planning.question import POWER, ask_formula
 from mrtpower.planning.views import FormulaView
-from mrtpower.sizing.correction import Correction
 from mrtpower.sizing.leverage import leverage
-from mrtpower.sizing.noncentrality import noncentrality
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.skewness import skewness
+from mrtpower.sizing.small_sample_formula import Correction
+from mrtpower.sizing.standard_formula import noncentrality
 from mrtpower.sizing.targets import check_small_sample
+from mrtpower.wording.assumptions import assumptions
+from mrtpower.wording.tested_effect import tested_effect
 
 _DISTRIBUTIONS = {"uniform": ("low", "high"), "normal": ("mean", "sd"), "beta": ("a", "b")}
-_NODES, _MOST_VALUES = 64, 200
+_NODES = 64
+_MOST_VALUES = 200
 # A distribution may put this much on impossible values; it is then cut off at them.
 _MOST_CUT = 0.25
 
 
 @dataclass(frozen=True, repr=False)
 class ExpectedPower(FormulaView):
-    """The mean `power`, with its 10th and 90th percentiles, `low` and `high`."""
+    """Power averaged over what is believed of the effect and availability.
+
+    The mean `power`, with its 10th and 90th percentiles, `low` and `high`.
+    """
 
     power: float
     low: float
@@ -75,6 +79,8 @@ class ExpectedPower(FormulaView):
 
 @dataclass(frozen=True)
 class _Belief:
+    """What is believed of one input, as weighted values."""
+
     values: Floats
     weights: Floats
     words: str
@@ -101,13 +107,15 @@ def _distribution(field: str, given: Mapping[str, Any]) -> tuple[Any, str]:
 def _belief(field: str, given: Any, low: float, high: float) -> _Belief:
     """Points and weights for averaging. The mean must lie above `low` and at most `high`."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    shares, weights = (nodes + 1) / 2, weights / 2
+    shares = (nodes + 1) / 2
+    weights = weights / 2
     allowed = f"This design allows a mean from {low:.4g} to {high:.4g}."
     if isinstance(given, Mapping) or hasattr(given, "ppf"):
         is_named = isinstance(given, Mapping)
         law, words = _distribution(field, given) if is_named else (given, "as distributed")
         try:
-            start, end = law.cdf(low), law.cdf(high)
+            start = law.cdf(low)
+            end = law.cdf(high)
         except TypeError:
             raise InputError(
                 "`{field}` is a family of distributions. Give its parameters.",
@@ -174,16 +182,36 @@ def expected_power(
     uniform with `low` and `high`, and beta with `a` and `b`). Curves keep their shapes. The
     effect is on the scale of `Design(effect=...)`, so a relative risk is given as its logarithm.
     With arms or states it is the quantity tested, such as the difference in "walk vs stand".
+
+    Args:
+        design: The trial as planned.
+        n: The number of people.
+        effect: A belief about the mean effect.
+        availability: A belief about the mean availability.
+        truth: What really happens, where that departs from the plan.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        The mean `power`, with its 10th and 90th percentiles `low` and `high`.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> round(mrt.expected_power(design, n=40, effect=(0.06, 0.14)).power, 2)
+        0.82
     """
-    people, scenario = ask_formula(design, truth, POWER, n=n).people, make_scenario(design, truth)
+    people = ask_formula(design, truth, POWER, n=n).people
+    scenario = make_scenario(design, truth)
     if effect is None and availability is None:
         raise InputError(
             "`effect` and `availability` are both missing. Give a range for either.", code="missing"
         )
-    size, mean_availability = tested_effect(scenario).mean, scenario.availability.mean()
+    size = tested_effect(scenario).mean
+    mean_availability = scenario.availability.mean()
     beliefs = {}
     effects = shares = _Belief(np.ones(1), np.ones(1), "")
-    factors, multiples = effects.values, shares.values
+    factors = effects.values
+    multiples = shares.values
     if effect is not None:
         if abs(size) <= 1e-12 * np.abs(scenario.effect).max():
             raise InputError(
@@ -194,7 +222,8 @@ def expected_power(
         effects = beliefs["effect"] = _belief("effect", effect, *_effect_range(scenario, size))
         factors = effects.values / size
     if availability is not None:
-        states, overall = scenario.schedule.states, scenario.availability
+        states = scenario.schedule.states
+        overall = scenario.availability
         most = mean_availability / (states.highest(overall) if states else overall).max()
         shares = beliefs["availability"] = _belief("availability", availability, 0.0, most)
         multiples = shares.values / mean_availability
@@ -229,11 +258,13 @@ def _curves(
     scenario: Scenario, as_planned: bool, factors: Floats, multiples: Floats, small_sample: bool
 ) -> PowerCurve:
     """One for each multiple of the effect (rows) and of availability (columns)."""
-    contrast, effects = scenario.schedule.contrast, (f * scenario.effect for f in factors)
+    contrast = scenario.schedule.contrast
+    effects = (f * scenario.effect for f in factors)
     others = [
         dataclasses.replace(scenario, availability=m * scenario.availability) for m in multiples
     ]
-    per_person, skews = [], []
+    per_person = []
+    skews = []
     for effect in effects:
         if as_planned:
             cells = planned_cells(scenario.schedule, effect)

@@ -10,26 +10,33 @@ from mrtpower.checks import valid
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.checks.quoting import counted, figure, listed
-from mrtpower.design.plan import Design, outcome_of
+from mrtpower.design.design import Design, outcome_of
 from mrtpower.design.truth import Truth, enrolled_by_day
-from mrtpower.design.wording import assumptions, stored
-from mrtpower.estimation.fit import prepare, split_arguments
-from mrtpower.estimation.request import FIRST_OUTCOME_TYPE, PILOT_FIELDS, Probability
-from mrtpower.estimation.solving import solve
-from mrtpower.estimation.trial_data import TrialData
+from mrtpower.estimation.data.reading import read_columns
+from mrtpower.estimation.data.request import FIRST_OUTCOME_TYPE, PILOT_FIELDS, Probability
+from mrtpower.estimation.data.trial_data import TrialData
+from mrtpower.estimation.data.trial_table import open_table
+from mrtpower.estimation.proximal.excursion_effect import prepare, split_arguments
+from mrtpower.estimation.proximal.solving import solve
 from mrtpower.files.factor import Factor
+from mrtpower.files.frames import Data
 from mrtpower.files.options import READ_KEYS, ReadArguments
-from mrtpower.files.reader import Data
+from mrtpower.files.result_format import stored
 from mrtpower.planning.jackknife import Estimate
 from mrtpower.planning.pilot_attendance import Attendance, attendance
 from mrtpower.planning.pilot_estimates import pilot_estimates
+from mrtpower.planning.pilot_reading import read_pilot_rows
 from mrtpower.planning.pilot_states import state_estimates
 from mrtpower.planning.pilot_words import meaning
+from mrtpower.wording.assumptions import assumptions
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Pilot:
-    """A `design` and a `truth` with constant curves, and in `estimates` what they rest on."""
+    """A plan's inputs, as a pilot's data estimate them.
+
+    A `design` and a `truth` with constant curves, and in `estimates` what they rest on.
+    """
 
     design: Design
     truth: Truth
@@ -83,29 +90,61 @@ def from_pilot(
     time: str | None = None,
     **options: Unpack[ReadArguments],
 ) -> Pilot:
-    """Estimate availability, dropout, the effect, the SDs and the spread between people.
+    """Estimate a plan's inputs from pilot data.
 
-    `days` and `per_day` describe the trial being planned. The other arguments are `fit`'s; give the
-    controls that the real analysis will use, since the SD is what they leave unexplained. The
-    design's effect is standardized (or a log ratio), and its `prob` is the pilot's mean.
+    They are availability, dropout, the effect, the SDs and the spread between people. The design's
+    effect is standardized (or a log ratio), and its `prob` is the pilot's mean. A count's kappa is
+    given as the design's `dispersion`, and a binary outcome's `icc` goes in the truth.
 
-    `prob` by name gives a design with arms. `state` gives one with states, their shares and their
-    transitions, for which `time` orders each person's rows. A count's kappa is given as the
-    design's `dispersion`, and a binary outcome's `icc` goes in the truth.
+    Args:
+        data: A pandas, Polars or Arrow table, or the path of a file, with a row for each person and
+            decision.
+        days: The length of the trial being planned.
+        per_day: Its decisions a day.
+        id: Column of people.
+        outcome: Column of outcomes, or an expression.
+        treatment: Column of the option received.
+        prob: Probability of treatment: a number or a column. By name, it gives a design with arms.
+        availability: Column of 0/1. Left out, everyone is always available.
+        controls: R formula for the mean. Give those that the real analysis will use, since the SD
+            is what they leave unexplained.
+        outcome_type: "continuous", "binary" or "count".
+        reference: The level of treatment that means no treatment.
+        state: Column of states. It gives a design with states, their shares and their transitions.
+        time: Column that orders each person's rows.
+        **options: How to read the file, as for `fit`: `sheet`, `encoding`, `delimiter`, `decimal`,
+            `na_values` and `duplicates`.
+
+    Returns:
+        The pilot, with a `design` and a `truth` for `plan`, and a table of `estimates` with their
+        intervals.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> trial = mrt.simulate_trial(design, n=40, seed=1)
+        >>> pilot = mrt.from_pilot(trial, days=28, per_day=5, availability="available")
+        >>> round(pilot.design.availability, 1)
+        0.5
     """
     given = dict(locals())
     valid.check_keys("from_pilot", options, ("days", "per_day", *PILOT_FIELDS, *READ_KEYS))
-    days, per_day = valid.whole("days", days, 1), valid.whole("per_day", per_day, 1)
+    days = valid.whole("days", days, 1)
+    per_day = valid.whole("per_day", per_day, 1)
     arguments = {k: given[k] for k in PILOT_FIELDS if k != "state"} | _by_state(state, prob)
     request, reading = split_arguments("from_pilot", arguments | {**options})
     with collect_warnings() as notes:
-        matrices = prepare(data, request, reading)
-        trial, states = matrices.trial, matrices.along.get(state or "")
+        opened = open_table(data, request, reading)
+        source = read_columns(opened)
+        every_row = read_pilot_rows(opened, state)
+        matrices = prepare(source)
+        trial = matrices.trial
+        states = matrices.along.get(state or "")
         states = states.without_unused_levels() if isinstance(states, Factor) else None
-        attended = attendance(trial, per_day)
+        attended = attendance(trial, every_row, per_day)
         found = attended.estimates | pilot_estimates(matrices, solve(matrices), states)
         if state is not None and states is not None:
-            found |= state_estimates(trial, state, states.levels, attended.is_enrolled)
+            found |= state_estimates(trial, every_row, state, states.levels, attended.is_enrolled)
     table = pd.DataFrame.from_dict(found, "index", columns=["estimate", "se", "lower", "upper"])
     if (lacking := table["estimate"].isna()).any():
         raise InputError(

@@ -1,19 +1,15 @@
 """Telling apart a pilot's dropout, its availability and its lost outcomes."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.estimation.trial_data import TrialData
-from mrtpower.files import categories
-from mrtpower.files.column import Column
-from mrtpower.files.table import matching
+from mrtpower.estimation.data.trial_data import TrialData
 from mrtpower.planning.jackknife import Estimate, at_most, jackknife
+from mrtpower.planning.pilot_reading import PilotRows
 
 # A silence to the end that has less chance than this, for someone who stayed, is a departure.
 _BY_CHANCE = 1e-3
@@ -22,7 +18,10 @@ _MOST_DROPOUT = 0.99
 
 @dataclass(frozen=True)
 class Attendance:
-    """`is_enrolled` has a value for each row of the table. `ending_early` counts people."""
+    """A pilot's dropout, availability and lost outcomes.
+
+    `is_enrolled` has a value for each row of the table. `ending_early` counts people.
+    """
 
     estimates: dict[str, Estimate]
     is_enrolled: Bools
@@ -30,13 +29,11 @@ class Attendance:
     ending_early: int
 
 
-def attendance(trial: TrialData, per_day: int) -> Attendance:
-    source = trial.source
-    with collect_warnings():
-        person = categories.people(Column(source.table, "id", source.request.id)).codes
+def attendance(trial: TrialData, every_row: PilotRows, per_day: int) -> Attendance:
+    person = every_row.person
     is_usable = np.zeros(person.size, bool)
     is_usable[trial.rows] = True
-    rows, place, day = _in_order(trial, person)
+    rows, place, day = _in_order(every_row)
     has_left, last, dropout = _departures(person[rows], place, is_usable[rows])
     is_enrolled = np.ones(person.size, bool)
     # A leaver's last usable row is usable by definition, so it would overstate availability.
@@ -50,31 +47,28 @@ def attendance(trial: TrialData, per_day: int) -> Attendance:
     )
 
 
-def _in_order(trial: TrialData, person: Ints) -> tuple[Ints, Ints, Floats | None]:
+def _in_order(every_row: PilotRows) -> tuple[Ints, Ints, Floats | None]:
     """The rows with an id, by person and time; each one's place from 0; and their days."""
-    table, time = trial.source.table, trial.source.request.time
-    rows, clocks = np.flatnonzero(person >= 0), {}
-    for name in ("day", time or "decision"):
-        with suppress(InputError), collect_warnings():  # Without one, the file's order serves.
-            column = Column(table, "time", name, rows) if matching(table.names, name) else None
-            if column is not None and not np.isnan(values := column.numbers()).any():
-                clocks[name] = values, column.holds_times
-    order = np.lexsort([*(values for values, _ in reversed(clocks.values())), person[rows]])
-    rows, counts = rows[order], np.bincount(person[rows])
+    person = every_row.person
+    rows = np.flatnonzero(person >= 0)
+    order = np.lexsort([*reversed(every_row.complete_clocks), person[rows]])
+    counts = np.bincount(person[rows])
+    rows = rows[order]
     place = np.arange(rows.size) - (np.cumsum(counts) - counts)[person[rows]]
-    day, is_date = clocks.get("day", (None, True))
-    return rows, place, None if is_date else day
+    return rows, place, every_row.day
 
 
 def _departures(
     person: Ints, place: Ints, is_usable: Bools
 ) -> tuple[Bools, Ints, dict[str, Estimate]]:
     """Who left, each person's last usable place, and the share gone by the end."""
-    people, end = person.max() + 1, np.bincount(person) - 1
+    people = person.max() + 1
+    end = np.bincount(person) - 1
     last = np.full(people, -1)
     np.maximum.at(last, person[is_usable], place[is_usable])
     # Before a person's last usable row they were surely enrolled.
-    sure, length = place < last[person], int(end.max()) + 1
+    sure = place < last[person]
+    length = int(end.max()) + 1
     overall = (is_usable[sure].sum() + 0.5) / (sure.sum() + 1)
 
     def log_silence(group: Ints, size: int, prior: float) -> Floats:

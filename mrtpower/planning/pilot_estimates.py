@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.fields import declared
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.estimation.emee import emee
-from mrtpower.estimation.matrices import Matrices
-from mrtpower.estimation.reporting import model_of
-from mrtpower.estimation.rows import Rows
-from mrtpower.estimation.sandwich import Effect
+from mrtpower.estimation.data.model_matrices import ModelMatrices
+from mrtpower.estimation.proximal.reporting import model_of
+from mrtpower.estimation.solvers.emee import emee
+from mrtpower.estimation.solvers.equations import Rows
+from mrtpower.estimation.solvers.sandwich import EffectEstimate
 from mrtpower.files.factor import Factor
 from mrtpower.outcomes.outcome import Outcome, Products
 from mrtpower.planning.jackknife import Estimate, at_most, interval, jackknife
@@ -20,12 +20,15 @@ from mrtpower.planning.pilot_spreads import spreads
 
 
 def pilot_estimates(
-    matrices: Matrices, fitted: Effect, state: Factor | None
+    matrices: ModelMatrices, fitted: EffectEstimate, state: Factor | None
 ) -> dict[str, Estimate]:
     """An arm's or a state's own quantity has its name after a dot."""
-    trial, rows, kind = matrices.trial, matrices.rows, matrices.trial.source.request.kind
+    trial = matrices.trial
+    rows = matrices.rows
+    kind = matrices.trial.source.request.kind
     to_terms = model_of(matrices, fitted).to_terms
-    estimates, errors = to_terms @ fitted.estimate, np.linalg.norm(to_terms @ fitted.root, axis=1)
+    estimates = to_terms @ fitted.estimate
+    errors = np.linalg.norm(to_terms @ fitted.root, axis=1)
     df = len(trial.people.levels) - len(matrices.control_names) - estimates.size
     others = spreads(rows, float(np.mean(errors**2)), state) if kind.has("outcome_sd") else {}
     unit = others["outcome_sd"][0] if others else 1.0
@@ -47,7 +50,8 @@ def _as_ratio(logarithm: Estimate) -> Estimate:
 
 def _rates(rows: Rows, kind: Outcome) -> dict[str, Estimate]:
     """The base rate, and the outcome's own fields."""
-    y, mean = rows.outcome, np.exp(rows.regressors(0.0) @ emee(rows).theta)
+    y = rows.outcome
+    mean = np.exp(rows.regressors(0.0) @ emee(rows).theta)
     untreated = (1 - rows.treated.sum(axis=1)) / (1 - rows.prob.sum(axis=1))
     values = (
         untreated * y,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.estimation.least_squares import least_squares
-from mrtpower.estimation.rows import Rows
+from mrtpower.estimation.solvers.equations import Rows
+from mrtpower.estimation.solvers.wcls import wcls
 from mrtpower.files.factor import Factor
 from mrtpower.planning.jackknife import Estimate, jackknife, root
 
@@ -25,10 +25,13 @@ def _between_people(rows: Rows, residual: Floats) -> tuple[Floats, Floats, Float
     def total(values: Floats) -> Floats:
         return np.asarray(np.bincount(rows.person, values) * (count > 2))
 
-    r, share = residual - (total(residual) / count)[rows.person], 1 / np.maximum(count - 2, 1)
-    arms, (products, noises, pairs) = (rows.treated - rows.numerator).T, np.zeros((3, count.size))
+    r = residual - (total(residual) / count)[rows.person]
+    share = 1 / np.maximum(count - 2, 1)
+    arms = (rows.treated - rows.numerator).T
+    (products, noises, pairs) = np.zeros((3, count.size))
     for x in rows.weight * arms:
-        noises += (alone := total((x * r) ** 2))
+        alone = total((x * r) ** 2)
+        noises += alone
         products += ((1 + share) ** 2 + share**2) * (total(x * r) ** 2 - alone)
         products += 2 * share * (1 + share) * (total(x * r**2) * total(x) - alone)
         pairs += sum(total(x * centred) ** 2 - total((x * centred) ** 2) for centred in arms)
@@ -37,7 +40,8 @@ def _between_people(rows: Rows, residual: Floats) -> tuple[Floats, Floats, Float
 
 def spreads(rows: Rows, effect_variance: float, state: Factor | None) -> dict[str, Estimate]:
     """`effect_variance` is that of the estimated mean effect."""
-    residual, treated = least_squares(rows).residual, rows.treated.sum(axis=1)
+    residual = wcls(rows).residual
+    treated = rows.treated.sum(axis=1)
     products, noises, pairs = _between_people(rows, residual)
     # Residuals are measured from the estimated mean effect, which takes up a share of the spread.
     excess = products + pairs * effect_variance
@@ -50,13 +54,15 @@ def spreads(rows: Rows, effect_variance: float, state: Factor | None) -> dict[st
         """`of` takes the effect's variance between people, and each group of rows' within."""
 
         def statistic(excess: Any, pairs: Any, *sums: Any) -> Any:
-            between, by_group = excess / pairs, zip(sums[::3], sums[1::3], sums[2::3], strict=True)
+            between = excess / pairs
+            by_group = zip(sums[::3], sums[1::3], sums[2::3], strict=True)
             return of(between, *((s - np.maximum(between, 0) * k) / n for s, k, n in by_group))
 
         sums = (np.bincount(rows.person, g * v) for g in groups for v in (squares, levers, 1.0))
         return root(jackknife(statistic, excess, pairs, *sums), noise)
 
-    every, arms = np.ones(treated.size), (treated, 1 - treated)
+    every = np.ones(treated.size)
+    arms = (treated, 1 - treated)
     if state is not None:  # The states must count alike among the treated and the untreated.
         arms = treated * (1 - rows.prob[:, 0]), (1 - treated) * rows.prob[:, 0]
     sd = spread(lambda between, pooled: pooled, every)
@@ -67,7 +73,8 @@ def spreads(rows: Rows, effect_variance: float, state: Factor | None) -> dict[st
             lambda between, pooled: between / pooled, every, noise=sampling / sd[0] ** 2
         ),
     }
-    for code, name in enumerate(state.levels) if state else ():
-        is_own = state is not None and state.codes == code
-        found[f"sd.{name}"] = spread(lambda between, own, pooled: own / pooled, is_own, every)
+    if state:
+        for code, name in enumerate(state.levels):
+            is_own = state.codes == code
+            found[f"sd.{name}"] = spread(lambda between, own, pooled: own / pooled, is_own, every)
     return found

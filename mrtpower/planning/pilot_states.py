@@ -1,28 +1,24 @@
 """A pilot's states: their shares, their availability, and the chances of moving between them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Ints
-from mrtpower.checks.problems import InputError, collect_warnings, warn
-from mrtpower.estimation.trial_data import TrialData
-from mrtpower.files import categories
-from mrtpower.files.column import Column
-from mrtpower.files.table import matching
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.estimation.data.trial_data import TrialData
 from mrtpower.planning.jackknife import Estimate, at_most, jackknife
+from mrtpower.planning.pilot_reading import PilotRows
 
 
 def state_estimates(
-    trial: TrialData, column: str, names: Sequence[str], is_enrolled: Bools
+    trial: TrialData, every_row: PilotRows, column: str, names: Sequence[str], is_enrolled: Bools
 ) -> dict[str, Estimate]:
     """From every row that has a state, available or not, until its person left."""
     source = trial.source
-    with collect_warnings():
-        person = categories.people(Column(source.table, "id", source.request.id)).codes
-        factor = categories.categories(Column(source.table, "state", column))
-    state = np.where((person >= 0) & is_enrolled, factor.with_levels(names).codes, -1)
+    person = every_row.person
+    assert every_row.state is not None
+    state = np.where((person >= 0) & is_enrolled, every_row.state.with_levels(names).codes, -1)
 
     def share(part: Bools, whole: Bools, who: Ints = person) -> Estimate:
         counts = (
@@ -45,7 +41,7 @@ def state_estimates(
         is_known = ~np.isnan(source.availability)
         for j, name in enumerate(names):
             found[f"availability.{name}"] = share(source.availability == 1, (state == j) & is_known)
-    earlier, later = _neighbours(trial, person)
+    earlier, later = _neighbours(trial, every_row)
     for i, start in enumerate(names):
         leaves = (state[earlier] == i) & (state[later] >= 0)
         for j, end in enumerate(names):
@@ -53,18 +49,16 @@ def state_estimates(
     return found
 
 
-def _neighbours(trial: TrialData, person: Ints) -> tuple[Ints, Ints]:
+def _neighbours(trial: TrialData, every_row: PilotRows) -> tuple[Ints, Ints]:
     """The rows of each pair of decisions that follow one another."""
-    table, time = trial.source.table, trial.source.request.time
-    names = (
-        [time] if time else [name for name in ("day", "decision") if matching(table.names, name)]
-    )
-    if not names:
+    time = trial.source.request.time
+    person = every_row.person
+    clock = every_row.state_clocks
+    if not clock:
         warn(
             "`time` is missing, so each person's rows are taken to be their decisions in order.",
             code="rows_taken_in_order",
         )
-    clock: list[Any] = [Column(table, "time", name).numbers() for name in names]
     order = np.lexsort([*reversed(clock), person])
     order = order[(person[order] >= 0) & ~np.isnan(sum(each[order] for each in clock))]
     follows = np.diff(person[order]) == 0
@@ -76,7 +70,7 @@ def _neighbours(trial: TrialData, person: Ints) -> tuple[Ints, Ints]:
                 "numbers each person's decisions.",
                 code="time_repeats",
                 time=time,
-                where=table.where(int(order[1:][follows & (steps == 0)][0])),
+                where=trial.source.origin.where(int(order[1:][follows & (steps == 0)][0])),
             )
         if np.mean(steps[follows] == 1) > 0.25:  # They are counted, so a larger step is a gap.
             follows &= steps <= 1

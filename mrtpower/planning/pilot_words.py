@@ -1,7 +1,7 @@
 """A pilot's quantities in plain words."""
 
+from mrtpower.design.design import Design, outcome_of
 from mrtpower.design.groups import group_names
-from mrtpower.design.plan import Design, outcome_of
 
 _MEANINGS = {
     "availability": "share of decisions that are available, while enrolled",

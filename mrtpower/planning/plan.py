@@ -6,16 +6,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mrtpower.checks.notes import Note, Phrase, joined, with_notes
-from mrtpower.design import analysis_call
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import OneTruth
-from mrtpower.design.wording import assumptions, stored
 from mrtpower.files.output import output_path, write_text
+from mrtpower.files.result_format import stored
 from mrtpower.files.study import study_text
 from mrtpower.planning.answer import Answer
-from mrtpower.planning.curves import Curves, curves_through
+from mrtpower.planning.curves import AnchoredFormulas, curves_through
 from mrtpower.planning.question import DAYS, EFFECT, FORMULA, PEOPLE, POWER, SIMULATION, Question
 from mrtpower.planning.words import PlanWords
+from mrtpower.wording import analysis_call
+from mrtpower.wording.assumptions import assumptions
 
 if TYPE_CHECKING:
     from mrtpower.planning.stress import StressTest
@@ -151,7 +152,7 @@ class Plan:
         return self.solve_for in (PEOPLE, POWER, EFFECT) or self.design == stated
 
     @cached_property
-    def _curves(self) -> "Curves":
+    def _curves(self) -> "AnchoredFormulas":
         return curves_through(self._answer, self._question.goal)
 
     @cached_property
@@ -162,7 +163,8 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as the command prints with --json."""
-        question, simulated = self._question, self._answer.simulated
+        question = self._question
+        simulated = self._answer.simulated
         return stored(
             self.design,
             self.truth,

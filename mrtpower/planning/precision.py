@@ -5,21 +5,23 @@ from typing import Any
 
 from mrtpower.checks.notes import Note, Phrase, with_notes
 from mrtpower.checks.quoting import percent
-from mrtpower.design import analysis_call
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.question import PRECISION, ask_formula
 from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
 from mrtpower.sizing.notes import closed_form_notes
-from mrtpower.sizing.precision import Goal, interval_in_words
+from mrtpower.sizing.precision import WidthTarget
 from mrtpower.sizing.targets import check_small_sample
+from mrtpower.wording import analysis_call
+from mrtpower.wording.assumptions import assumptions, interval_in_words
 
 
 @dataclass(frozen=True, repr=False)
 class PrecisionSize(FormulaView):
-    """`n` people give an interval of about `half_width`, and within the target with `assurance`.
+    """The number of people for a target width of interval, by formula.
+
+    `n` people give an interval of about `half_width`, and within the target with `assurance`.
 
     `design` has the hypothesis "average", so that `fit` gives this interval as `average`.
     """
@@ -34,8 +36,8 @@ class PrecisionSize(FormulaView):
     small_sample: bool
 
     @property
-    def _goal(self) -> Goal:
-        return Goal(self.target_half_width, self.target_assurance)
+    def _goal(self) -> WidthTarget:
+        return WidthTarget(self.target_half_width, self.target_assurance)
 
     def _again(self, small_sample: bool) -> "PrecisionSize":
         goal = self.target_half_width, self.target_assurance
@@ -69,14 +71,31 @@ def precision_size(
     *,
     small_sample: bool = False,
 ) -> PrecisionSize:
-    """The fewest people whose 1 - alpha interval for the average effect is this narrow.
+    """The fewest people whose interval for the average effect is this narrow, in closed form.
 
-    `half_width` is in the effect's units. An interval's width is itself random: by default about
-    half of trials meet the target, and `assurance` asks for that share of them instead. With arms
-    or states, the design's `contrast` names the one quantity.
+    The interval's level is 1 - alpha. With arms or states, the design's `contrast` names the one
+    quantity.
+
+    Args:
+        design: The trial as planned.
+        half_width: The ± wanted of the interval for the average effect, in the effect's units.
+        assurance: The chance wanted of an interval that narrow. By default, about one half.
+        truth: What really happens, where that departs from the plan.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        The size, with `n`, its usual `half_width`, and its `assurance` of meeting the target.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.precision_size(design, half_width=0.05, assurance=0.8).n
+        73
     """
-    goal, small_sample = Goal.of(half_width, assurance), check_small_sample(small_sample)
+    goal = WidthTarget.of(half_width, assurance)
+    small_sample = check_small_sample(small_sample)
     answer = by_formula(ask_formula(design, truth, PRECISION, goal=goal), small_sample)
     assert answer.half_width is not None and answer.assurance is not None
-    reached, target = (answer.half_width, answer.assurance), (goal.half_width, goal.assurance)
+    reached = (answer.half_width, answer.assurance)
+    target = (goal.half_width, goal.assurance)
     return PrecisionSize(answer.n, *reached, *target, answer.design, truth, small_sample)

@@ -7,19 +7,27 @@ from typing import Any, TypeAlias
 from mrtpower.checks import limits, valid
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.seeds import check_seed
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.truth import OneTruth, Truth, check_truth, refuse_own_learner
 from mrtpower.simulation.rates import check_replicates
-from mrtpower.sizing.precision import Goal, refuse_two_goals
+from mrtpower.sizing.precision import WidthTarget, refuse_two_targets
 from mrtpower.sizing.targets import check_people, check_target
 
 Truths: TypeAlias = OneTruth | Sequence[OneTruth] | Mapping[str, OneTruth]
-PEOPLE, POWER, EFFECT, DAYS, PRECISION = "people", "power", "effect", "days", "precision"
+PEOPLE = "people"
+POWER = "power"
+EFFECT = "effect"
+DAYS = "days"
+PRECISION = "precision"
 QUESTIONS = (PEOPLE, POWER, EFFECT, DAYS, PRECISION)
-AUTO, FORMULA, SIMULATION = "auto", "formula", "simulation"
+AUTO = "auto"
+FORMULA = "formula"
+SIMULATION = "simulation"
 METHODS = (AUTO, FORMULA, SIMULATION)
 DEFAULT_TITLE = "Sample size for a micro-randomized trial"
-USUAL_POWER, MOST_DAYS, USUAL_SEED = 0.8, 730, 1
+USUAL_POWER = 0.8
+MOST_DAYS = 730
+USUAL_SEED = 1
 _LONGEST_SEARCH = 10_000
 _UNNAMED = ("as planned", "truth")
 
@@ -40,7 +48,7 @@ class Question:
     solve_for: str
     power: float = USUAL_POWER
     n: int | None = None
-    goal: Goal | None = None
+    goal: WidthTarget | None = None
     max_days: int = MOST_DAYS
     method: str = AUTO
     seed: int = USUAL_SEED
@@ -108,7 +116,7 @@ def ask_formula(
     *,
     power: Any = None,
     n: Any = None,
-    goal: Goal | None = None,
+    goal: WidthTarget | None = None,
     max_days: Any = MOST_DAYS,
 ) -> Question:
     """The question of a function that answers in closed form, under one truth."""
@@ -143,13 +151,15 @@ def ask(
 ) -> Question:
     """`plan`'s question."""
     schedule_of(design)
-    goal = Goal.if_any(half_width, assurance)
-    if solve_for is None:
-        solve_for = PRECISION if goal else PEOPLE if n is None else POWER
+    goal = WidthTarget.if_any(half_width, assurance)
+    if solve_for is None and goal:
+        solve_for = PRECISION
+    elif solve_for is None:
+        solve_for = PEOPLE if n is None else POWER
     solve_for = valid.choice("solve_for", solve_for, QUESTIONS)
     _check_what_is_given(solve_for, n, goal)
     if goal:
-        refuse_two_goals(power)
+        refuse_two_targets(power)
     question = Question(
         design,
         named_truths(truth),
@@ -173,7 +183,7 @@ def ask(
     return question
 
 
-def _check_what_is_given(solve_for: str, n: Any, goal: Goal | None) -> None:
+def _check_what_is_given(solve_for: str, n: Any, goal: WidthTarget | None) -> None:
     if solve_for == PRECISION and goal is None:
         raise InputError(
             "`half_width` is missing. Give the ± wanted of the interval, in the effect's units.",

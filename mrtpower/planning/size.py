@@ -12,17 +12,17 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import collect_warnings, warn_of_each
 from mrtpower.checks.quoting import percent
-from mrtpower.design import analysis_call
 from mrtpower.design.analysed import controls_in_analysis
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.question import PEOPLE, ask_formula
 from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
 from mrtpower.sizing.notes import closed_form_notes, controls_notes, power_as_analysed
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.targets import check_people, check_small_sample
+from mrtpower.wording import analysis_call
+from mrtpower.wording.assumptions import assumptions
 
 # `power` returns a bare number, so it warns of a note that is worth this much.
 _WORTH_A_WARNING = 0.02
@@ -77,9 +77,27 @@ def sample_size(
     By default this is the formula of Liao et al. (2016), which overstates the power of a small
     trial; `small_sample=True` corrects that. Printing the result gives both. With `truth`, the
     variance in the formula is the one that the truth implies. For one number to use, see `plan`.
+
+    Args:
+        design: The trial as planned.
+        power: The power wanted.
+        truth: What really happens, where that departs from the plan.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        The size, with `n`, the `power` that it gives, and `notes`.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.sample_size(design).n
+        34
+        >>> mrt.sample_size(design, small_sample=True).n
+        35
     """
     question = ask_formula(design, truth, PEOPLE, power=power)
-    answer = by_formula(question, small_sample := check_small_sample(small_sample))
+    small_sample = check_small_sample(small_sample)
+    answer = by_formula(question, small_sample)
     return SampleSize(answer.n, answer.power, question.power, design, truth, small_sample)
 
 
@@ -98,9 +116,24 @@ def power(
 def power(
     design: Design, n: Any, *, truth: Truth | None = None, small_sample: bool = False
 ) -> float | Floats:
-    """The closed-form power with `n` people: a float, or an array for an array of `n`.
+    """The power of `n` people, in closed form.
 
     It is the standard formula's, unless `small_sample=True` corrects its optimism.
+
+    Args:
+        design: The trial as planned.
+        n: The number of people, or an array of numbers.
+        truth: What really happens, where that departs from the plan.
+        small_sample: Use the formula that is corrected for a small sample.
+
+    Returns:
+        A float, or an array for an array of `n`.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> round(mrt.power(design, n=30), 2)
+        0.75
     """
     curve = PowerCurve.of(design, truth, check_small_sample(small_sample))
     valid.check_size("n", n)

@@ -10,26 +10,28 @@ from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.checks.quoting import percent
 from mrtpower.design.curves import scaled
-from mrtpower.design.plan import Design
-from mrtpower.design.plan_fields import unit_of
+from mrtpower.design.design import Design
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.scenario import as_curve, make_scenario, scaled_effect
-from mrtpower.design.tested import tested_effect
 from mrtpower.design.truth import Truth, check_truth, enrolled_by_day
-from mrtpower.design.wording import assumptions
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_formula import by_formula
-from mrtpower.planning.curves import Curves
+from mrtpower.planning.curves import AnchoredFormulas
 from mrtpower.planning.question import PEOPLE, PRECISION, Question, ask_formula
 from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, PrecisionCurve
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
 from mrtpower.sizing.targets import check_people, check_small_sample, check_target
+from mrtpower.wording.assumptions import assumptions
+from mrtpower.wording.tested_effect import tested_effect
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StressTest(FormulaView):
-    """`table` has a row a departure, worst first: power, power_lost and n_needed.
+    """What each plausible departure from a plan would cost.
+
+    `table` has a row a departure, worst first: power, power_lost and n_needed.
 
     `power` is that of `n` people with no further departure. `truths` holds each departure's Truth.
     With a `target_half_width`, `half_width` is theirs, and the worst row has the widest interval.
@@ -48,8 +50,8 @@ class StressTest(FormulaView):
     target_assurance: float | None = None
 
     @property
-    def _goal(self) -> Goal | None:
-        return Goal.if_any(self.target_half_width, self.target_assurance)
+    def _goal(self) -> WidthTarget | None:
+        return WidthTarget.if_any(self.target_half_width, self.target_assurance)
 
     def _again(self, small_sample: bool) -> "StressTest":
         return _stressed(
@@ -81,7 +83,8 @@ class StressTest(FormulaView):
 
     @property
     def _biggest_risk(self) -> str:
-        worst, name = self.table.iloc[0], self._names[0]
+        worst = self.table.iloc[0]
+        name = self._names[0]
         lead = f"The biggest risk is that {name[0].lower()}{name[1:]}"
         if self._goal is not None:
             return (
@@ -96,7 +99,8 @@ class StressTest(FormulaView):
 
     def _in_words(self) -> pd.DataFrame:
         """The table as it is read: of the interval if there is a goal, and otherwise of power."""
-        table, people = self.table, "{:,.0f}".format
+        table = self.table
+        people = "{:,.0f}".format
         if self._goal is not None:
             columns = {
                 f"Half-width with {self.n:,}": table["half_width"].map("±{:.3g}".format),
@@ -130,7 +134,7 @@ def _more_dropout(design: Design, truth: Truth) -> dict[str, Any]:
     return {"dropout": 1 - 0.8 * staying, "dropout_day": None}
 
 
-def _departures(design: Design, truth: Truth, goal: Goal | None) -> dict[str, Truth]:
+def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[str, Truth]:
     """Each goes further than `truth` does already."""
     scenario = make_scenario(design, truth)
     availability = design.availability if truth.availability is None else truth.availability
@@ -180,15 +184,33 @@ def stress_test(
 ) -> StressTest:
     """Try each of a fixed set of departures, in closed form, and rank them by the power lost.
 
-    `n` defaults to the size that the plan (with `truth`, if given) needs. The departures are a
-    smaller effect, lower availability, dropout and missing outcomes; then unequal SDs and an effect
-    that differs between people or clusters, or else a lower base rate and rates that differ.
+    The departures are a smaller effect, lower availability, dropout and missing outcomes; then
+    unequal SDs and an effect that differs between people or clusters, or else a lower base rate
+    and rates that differ.
 
-    With `half_width`, `n` defaults to `precision_size`'s, and the table gains each departure's
-    half_width and the n_for_half_width that restores it, by which it is then ranked.
+    Args:
+        design: The trial as planned.
+        n: The number of people. By default, the number that the plan needs.
+        power: The power wanted.
+        truth: What is already assumed. Each departure is laid over it.
+        small_sample: Use the formula that is corrected for a small sample.
+        half_width: Rank by the interval's width instead. The table gains each departure's
+            half_width, and the n_for_half_width that restores it.
+        assurance: The chance wanted of an interval that narrow. By default, about one half.
+
+    Returns:
+        The test, whose `table` has a row for each departure, worst first: power, power_lost and
+        n_needed. `truths` holds the departures themselves.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.stress_test(design).table.index[0]
+        'The effect is 20% smaller'
     """
-    target, small_sample = check_target(design, power), check_small_sample(small_sample)
-    goal = Goal.if_any(half_width, assurance)
+    target = check_target(design, power)
+    small_sample = check_small_sample(small_sample)
+    goal = WidthTarget.if_any(half_width, assurance)
     if n is None:
         question = ask_formula(
             design, truth, PRECISION if goal else PEOPLE, power=target, goal=goal
@@ -197,7 +219,7 @@ def stress_test(
     return _stressed(design, truth, check_people(design, n), target, goal, small_sample)
 
 
-def stress_of(question: Question, answer: Answer, curves: Curves) -> StressTest:
+def stress_of(question: Question, answer: Answer, curves: AnchoredFormulas) -> StressTest:
     """A plan's. Where it was simulated, each row is moved as its own curves were."""
     factors = curves.on_noncentrality, curves.on_variance
     with collect_warnings():
@@ -220,7 +242,7 @@ def _stressed(
     truth: Truth | None,
     n: int,
     target: float,
-    goal: Goal | None,
+    goal: WidthTarget | None,
     small_sample: bool,
     on_noncentrality: float = 1.0,
     on_variance: float = 1.0,

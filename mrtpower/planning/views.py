@@ -6,11 +6,12 @@ from typing import Any, Self
 
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import stored
+from mrtpower.files.result_format import stored
 
-STANDARD, CORRECTED = "by the standard formula", "allowing for the small sample"
+STANDARD = "by the standard formula"
+CORRECTED = "allowing for the small sample"
 
 
 class FormulaView:

@@ -6,11 +6,13 @@ from mrtpower.checks.quoting import counted, percent
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.question import DAYS, EFFECT, POWER, Question
 from mrtpower.simulation.rates import rate_se
-from mrtpower.sizing.precision import interval_in_words
+from mrtpower.wording.assumptions import interval_in_words
 
 
 @dataclass(frozen=True)
 class PlanWords:
+    """A plan's answer, in sentences."""
+
     question: Question
     solution: Answer
     standard: float | None
@@ -22,7 +24,8 @@ class PlanWords:
 
     @property
     def _people(self) -> str:
-        size, n = self.solution.design.cluster_size or 1, self.solution.n
+        size = self.solution.design.cluster_size or 1
+        n = self.solution.n
         return f"{n:,} people" + (f" ({n // size:,} clusters of {size:,})" if size > 1 else "")
 
     @property
@@ -40,7 +43,8 @@ class PlanWords:
     @property
     def meaning(self) -> str:
         """What follows the headline."""
-        people, goal = f"{self.solution.n:,} people", self.question.goal
+        people = f"{self.solution.n:,} people"
+        goal = self.question.goal
         if goal is not None:
             if self._is_width_of_given_people:
                 return f"is the usual margin of error with {people}"
@@ -62,7 +66,8 @@ class PlanWords:
     @property
     def finding(self) -> str:
         """What the people give, to follow "44 participants give"."""
-        solution, goal = self.solution, self.question.goal
+        solution = self.solution
+        goal = self.question.goal
         if goal is not None:
             return (
                 f"a {interval_in_words(solution.design)} of about ±{solution.half_width:.3g}, "

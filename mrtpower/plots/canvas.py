@@ -68,7 +68,8 @@ def as_percent(axis: Any) -> None:
 
 def rendered(plot: Callable[..., Any], kind: str) -> bytes:
     """The image of `plot(ax=...)`, drawn without pyplot and so without a window."""
-    figure, image = Figure(), io.BytesIO()
+    figure = Figure()
+    image = io.BytesIO()
     plot(ax=figure)
     # No date and no random ids, so that the same plot is the same file.
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)

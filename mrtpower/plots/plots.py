@@ -9,12 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import percent
+from mrtpower.design.design import Design, outcome_of
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.groups import days_late, group_names
-from mrtpower.design.plan import Design, outcome_of
-from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.estimation.result import Fit
+from mrtpower.estimation.results.fit import Fit
 from mrtpower.planning.stress import StressTest
 from mrtpower.plots.canvas import COLOURS, GREY, as_percent, literal, panels, series_style
 from mrtpower.plots.series import fit_series
@@ -24,12 +24,15 @@ _MOST_POINTS = 2000
 
 def _curves(scenario: Scenario) -> dict[str, Floats]:
     """Each panel's title, with one column a line."""
-    design, link, words = scenario.design, scenario.outcome.link, scenario.outcome.words
+    design = scenario.design
+    link = scenario.outcome.link
+    words = scenario.outcome.words
     unit = "outcome's units" if design.outcome_sd else words.effect_axis
     curves = {f"Effect of a prompt\n({unit})": link.inverse(scenario.effect) * unit_of(design)}
     if design.base_rate is not None:
         curves[f"{words.mean_axis}\nwithout a prompt"] = scenario.mean[:, None]
-    schedule, availability = scenario.schedule, scenario.availability[:, None]
+    schedule = scenario.schedule
+    availability = scenario.availability[:, None]
     if (states := schedule.states) is not None:
         curves["Chance of being\nin each state"] = states.chain.share.T
         availability = availability * states.availability.T
@@ -42,9 +45,20 @@ def _curves(scenario: Scenario) -> dict[str, Floats]:
 
 
 def plot_curves(design: Design, *, truth: Truth | None = None, ax: Any = None) -> list[Axes]:
-    """The assumed effect, availability and probability by day, with the truth's where it differs.
+    """Plot the assumed effect, availability and probability by day.
 
-    There are three panels, and one more each for a base rate and for states.
+    Args:
+        design: The trial as planned.
+        truth: Its curves are added where they differ.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        A list of Matplotlib axes: three, and one more each for a base rate and for states.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_curves(design, truth=mrt.Truth(availability=0.3))
     """
     with collect_warnings():
         planned, true = (_curves(make_scenario(design, each)) for each in (None, truth))
@@ -89,7 +103,22 @@ def _by_day(day: Floats, values: Floats, design: Design) -> tuple[Floats, Floats
 
 
 def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
-    """The power (or half-width) under each departure, worst first, with the N that restores it."""
+    """Plot the power under each departure, worst first, with the N that restores it.
+
+    A stress test of precision shows the half-width instead.
+
+    Args:
+        result: What `stress_test` gave.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_stress(mrt.stress_test(design))
+    """
     if not isinstance(result, StressTest):
         raise InputError(
             "`result` is {result!v}. Give the result of `stress_test()`.",
@@ -100,15 +129,21 @@ def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
     names = ["No departure", *result._names]
     (axes,) = panels(ax, size=(8.0, 0.9 + 0.4 * len(names)))
     if result.target_half_width is None:
-        values, target = [result.power, *table["power"]], result.target_power
-        labels, needed = [percent(power, 0) for power in values], table["n_needed"]
-        what, aim = "Chance of detecting the effect", f"{100 * target:g}% power"
+        values = [result.power, *table["power"]]
+        target = result.target_power
+        labels = [percent(power, 0) for power in values]
+        needed = table["n_needed"]
+        what = "Chance of detecting the effect"
+        aim = f"{100 * target:g}% power"
         axes.set_xlim(0, 1)
         as_percent(axes.xaxis)
     else:
-        values, target = [result.half_width, *table["half_width"]], result.target_half_width
-        labels, needed = [f"±{width:.3g}" for width in values], table["n_for_half_width"]
-        what, aim = "Half-width of the interval", f"±{target:g}"
+        values = [result.half_width, *table["half_width"]]
+        target = result.target_half_width
+        labels = [f"±{width:.3g}" for width in values]
+        needed = table["n_for_half_width"]
+        what = "Half-width of the interval"
+        aim = f"±{target:g}"
     bars = axes.barh(names, values, color=[GREY] + [COLOURS[0]] * len(table), height=0.65)
     axes.bar_label(bars, labels, label_type="center", color="white")
     axes.axvline(target, color=COLOURS[1], linestyle="--")
@@ -126,12 +161,28 @@ def plot_stress(result: StressTest, *, ax: Any = None) -> Axes:
 def plot_fit(
     result: Fit, over: str | None = None, *, level: float | None = None, ax: Any = None
 ) -> Axes:
-    """The fitted effect against the moderator `over` (the first, by default), with its band.
+    """Plot the fitted effect against a moderator, with its pointwise band.
 
-    The band is pointwise. Other moderators are averaged over the rows at each value.
+    Other moderators are averaged over the rows at each value.
+
+    Args:
+        result: What `fit` gave.
+        over: The moderator. By default, the first.
+        level: The band's level. By default, the fit's.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> trial = mrt.simulate_trial(design, n=40, seed=1)
+        >>> axes = mrt.plot_fit(mrt.fit(trial, availability="available", moderators="~ day"))
     """
     series = fit_series(result, over, level)
-    is_line, arms = series.is_line, series.table.groupby("group", sort=False)
+    is_line = series.is_line
+    arms = series.table.groupby("group", sort=False)
     (axes,) = panels(ax)
     for index, (arm, table) in enumerate(arms):
         values = table["value"].tolist()

@@ -10,19 +10,22 @@ from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import percent
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.wording import effect_name
-from mrtpower.estimation.prediction import Terms
-from mrtpower.estimation.result import Fit
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.estimation.results.fit import Fit
+from mrtpower.estimation.results.prediction import EffectTerms
 from mrtpower.files.spelling import date_in
 from mrtpower.planning.plan import Plan
+from mrtpower.wording.assumptions import effect_name
 
 POWER_LABEL = "Chance of detecting the effect (power)"
 _LONGER_THAN_ANY_SPAN = 3e8  # Ten years, in seconds
 
 
 class PlanSeries(NamedTuple):
-    """`line` is power, or a half-width, at each of `people`. The plan's own is `height`."""
+    """The curve that a plan's plot draws.
+
+    `line` is power, or a half-width, at each of `people`. The plan's own is `height`.
+    """
 
     people: Floats
     line: Floats
@@ -35,7 +38,10 @@ class PlanSeries(NamedTuple):
 
 
 class FitSeries(NamedTuple):
-    """`table` has group, value, estimate, lower and upper; ratios where the effect is one."""
+    """The estimates and limits that a fit's plot draws.
+
+    `table` has group, value, estimate, lower and upper; ratios where the effect is one.
+    """
 
     table: pd.DataFrame
     over: str
@@ -61,8 +67,11 @@ def plan_series(plan: Plan) -> PlanSeries:
         raise InputError(
             "`plan` is {plan!v}. Give the result of `plan()`.", code="wrong_result", plan=plan
         )
-    curves, goal, target = plan._curves, plan._question.goal, plan._question.power
-    most, lead = 2 * plan.n, f"The plan: {plan.n:,} people"
+    curves = plan._curves
+    goal = plan._question.goal
+    target = plan._question.power
+    most = 2 * plan.n
+    lead = f"The plan: {plan.n:,} people"
     if goal is None and curves.power.has_effect:  # Far enough to meet the target, within reason
         most = max(most, min(int(1.3 * curves.power.size(target)[0]), 10 * plan.n))
     people = np.union1d(sizes_up_to(plan.design, most), [plan.n])
@@ -83,7 +92,7 @@ def plan_series(plan: Plan) -> PlanSeries:
     )
 
 
-def _as_dates(values: Sequence[Any], name: str, terms: Terms | None) -> list[str] | None:
+def _as_dates(values: Sequence[Any], name: str, terms: EffectTerms | None) -> list[str] | None:
     """A date is held as seconds since 1970, or else as the text that as.Date() reads."""
     if terms and name in terms.in_seconds and min(values) > _LONGER_THAN_ANY_SPAN:
         moments = np.array(values).astype("datetime64[s]").astype("datetime64[m]")
@@ -100,7 +109,9 @@ def fit_series(result: Fit, over: str | None = None, level: float | None = None)
             code="wrong_result",
             result=result,
         )
-    model, kind, level = result._model, result._kind, result._level(level)
+    model = result._model
+    kind = result._kind
+    level = result._level(level)
     if over is not None:
         if not model.profiles:
             raise InputError(
@@ -114,7 +125,9 @@ def fit_series(result: Fit, over: str | None = None, level: float | None = None)
     terms = model.profiles[over].terms if over else np.ones((1, 1))
     dates = _as_dates(values, over, model.terms) if len(values) > 2 else None
     values = dates or values
-    groups, limits, tables = model.arms or ["Estimate"], ["estimate", "lower", "upper"], []
+    groups = model.arms or ["Estimate"]
+    limits = ["estimate", "lower", "upper"]
+    tables = []
     shown = ["relative_risk", "relative_risk_lower", "relative_risk_upper"]
     for index, group in enumerate(groups):
         weights = np.kron(np.eye(len(groups))[index], terms[index] if terms.ndim == 3 else terms)

@@ -9,20 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from mrtpower.checks import valid
 from mrtpower.checks.problems import InputError
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.truth import Truth, has_feedback
 from mrtpower.planning.calibrate import CalibratedSize
 from mrtpower.planning.plan import Plan
 from mrtpower.plots.canvas import GREY, as_percent, literal, panels, series_style
 from mrtpower.plots.series import POWER_LABEL, half_width_label, plan_series, sizes_up_to
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, PrecisionCurve
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
 from mrtpower.sizing.targets import check_people, check_target
 
-Truths: TypeAlias = Truth | Mapping[str, Truth | None] | None
+FormulaTruths: TypeAlias = Truth | Mapping[str, Truth | None] | None
 
 
-def _with_closed_form(truth: Truths) -> dict[str, Truth | None]:
+def _with_closed_form(truth: FormulaTruths) -> dict[str, Truth | None]:
     named = truth if isinstance(truth, Mapping) else {"With the stated departures": truth}
     return {"As planned": None} | {
         name: each
@@ -41,15 +41,29 @@ def plot_power(
     n: Sequence[int] | None = None,
     power: float = 0.8,
     *,
-    truth: Truths = None,
+    truth: FormulaTruths = None,
     calibrated: CalibratedSize | None = None,
     ax: Any = None,
 ) -> Axes:
-    """Closed-form power against the number of people, marking where each line meets the target.
+    """Plot closed-form power against the number of people, marking where it meets the target.
 
-    Bold lines allow for the small sample, and faint ones are the standard formula. `truth` is one
-    truth or several by name; those with feedback have no closed form and no line.
-    `calibrated` adds the simulated answer.
+    Bold lines allow for the small sample, and faint ones are the standard formula.
+
+    Args:
+        design: The trial as planned.
+        n: The numbers of people to plot. By default, a range round the answer.
+        power: The power wanted.
+        truth: One truth, or several by name. Those with feedback have no closed form and no line.
+        calibrated: What `calibrate` gave, to add the simulated answer.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_power(design, truth=mrt.Truth(dropout=0.2))
     """
     target = check_target(design, power)
     if not isinstance(calibrated, CalibratedSize | None):
@@ -97,9 +111,21 @@ def plot_power(
 
 
 def plot_plan(plan: Plan, *, ax: Any = None) -> Axes:
-    """A plan's power (or its interval's half-width) against the number of people.
+    """Plot a plan's power (or its interval's half-width) against the number of people.
 
     The dot is the plan. Where that was simulated, the line is the formula's, moved to meet it.
+
+    Args:
+        plan: What `plan` gave.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_plan(mrt.plan(design))
     """
     series = plan_series(plan)
     (axes,) = panels(ax)
@@ -130,20 +156,37 @@ def plot_precision(
     half_width: float = 0.05,
     assurance: float | None = None,
     *,
-    truth: Truths = None,
+    truth: FormulaTruths = None,
     ax: Any = None,
 ) -> Axes:
-    """The interval's usual half-width against the number of people, allowing for the small sample.
+    """Plot the interval's usual half-width against the number of people.
 
-    Each line is marked at the size that meets the goal. `truth` is as in `plot_power`.
+    It allows for the small sample. Each line is marked at the size that meets the goal.
+
+    Args:
+        design: The trial as planned.
+        half_width: The ± wanted of the interval for the average effect, in the effect's units.
+        assurance: The chance wanted of an interval that narrow. By default, about one half.
+        truth: One truth, or several by name.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_precision(design, half_width=0.05)
     """
-    goal, truths = Goal.of(half_width, assurance), _with_closed_form(truth)
+    goal = WidthTarget.of(half_width, assurance)
+    truths = _with_closed_form(truth)
     lines = {name: PrecisionCurve.of(design, each, True) for name, each in truths.items()}
     sizes = {name: curve.size(goal) for name, curve in lines.items()}
     people = sizes_up_to(design, 2 * max(sizes.values()))
     (axes,) = panels(ax)
     for index, (name, curve) in enumerate(lines.items()):
-        style, n = series_style(index), sizes[name]
+        style = series_style(index)
+        n = sizes[name]
         axes.plot(people, curve.half_width(people), label=f"{literal(name)}: {n:,} people", **style)
         axes.vlines(n, 0, curve.half_width(n), color=style["color"], linestyle=":", linewidth=1)
     axes.axhline(goal.half_width, color=GREY, linewidth=1)

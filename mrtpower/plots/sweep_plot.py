@@ -52,10 +52,21 @@ def shown_in(dataset: xr.Dataset, variable: str | None) -> tuple[xr.DataArray, f
 def plot_sweep(
     dataset: xr.Dataset, variable: str | None = None, *, kind: str | None = None, ax: Any = None
 ) -> Axes | list[Axes]:
-    """Plot `variable` along the first axis, with a line (or a heat map's row) for the second.
+    """Plot a sweep along its first axis, with a line (or a heat map's row) for the second.
 
-    `kind` is "lines" or "heatmap"; a heat map of power carries the target's contour. Further axes
-    give one panel for each combination, and then a list of axes is returned.
+    Args:
+        dataset: What `sweep` gave.
+        variable: Which of its variables. By default, the power or the size.
+        kind: "lines" or "heatmap". A heat map of power carries the target's contour.
+        ax: Matplotlib axes or a Figure to draw on. By default, a new figure.
+
+    Returns:
+        The Matplotlib axes; or with further axes a list, one panel for each combination.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> axes = mrt.plot_sweep(mrt.sweep(design, {"n": range(20, 61, 5)}, replicates=0))
     """
     if not isinstance(dataset, xr.Dataset) or not {"power", "formula_power"} <= set(dataset):
         raise InputError(
@@ -127,11 +138,10 @@ def _lines(axes: Axes, part: xr.DataArray, whole: xr.DataArray, target: float | 
 
 
 def _heat_map(axes: Axes, part: xr.DataArray, whole: xr.DataArray, target: float | None) -> None:
-    x, y = _positions(axes.xaxis, part[part.dims[0]]), _positions(axes.yaxis, part[part.dims[1]])
-    z, (low, high) = (
-        part.to_numpy().T,
-        (float(f(whole.fillna(whole.mean()))) for f in (np.min, np.max)),
-    )
+    x = _positions(axes.xaxis, part[part.dims[0]])
+    y = _positions(axes.yaxis, part[part.dims[1]])
+    z = part.to_numpy().T
+    (low, high) = (float(f(whole.fillna(whole.mean()))) for f in (np.min, np.max))
     axes.grid(visible=False)
     mesh = axes.pcolormesh(x, y, z, shading="nearest", cmap="cividis", vmin=low, vmax=high)
     bar = axes.figure.colorbar(mesh, ax=axes, label=_name(part))

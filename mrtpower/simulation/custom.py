@@ -8,31 +8,36 @@ import pandas as pd
 
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.contrasts import NO_TREATMENT
-from mrtpower.design.plan import Design, without_effect
-from mrtpower.estimation.matrices import UninformedTerms, build
-from mrtpower.estimation.reading import read
-from mrtpower.estimation.reporting import model_of
-from mrtpower.estimation.request import Request
-from mrtpower.estimation.rows import LeaningOnOnePerson, NoSolution, NoVariation, SingularModel
-from mrtpower.estimation.sandwich import wald_statistic
-from mrtpower.estimation.solving import estimate
-from mrtpower.estimation.trial_data import TooFewPeople, check
+from mrtpower.design.design import Design, without_effect
+from mrtpower.estimation.data.model_matrices import UninformedTerms, build
+from mrtpower.estimation.data.reading import read
+from mrtpower.estimation.data.request import Request
+from mrtpower.estimation.data.trial_data import TooFewPeople, check
+from mrtpower.estimation.proximal.reporting import model_of
+from mrtpower.estimation.proximal.solving import estimate
+from mrtpower.estimation.solvers.equations import (
+    LeverageOfOne,
+    NoSolution,
+    NoVariation,
+    SingularModel,
+)
+from mrtpower.estimation.solvers.sandwich import wald_statistic
 from mrtpower.files.column import Column
 from mrtpower.files.reader import read_table
 from mrtpower.files.table import Table
 from mrtpower.kernel import layout
-from mrtpower.kernel.layout import Tests
+from mrtpower.kernel.layout import Fits
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.replicates import Replicates, decided
 from mrtpower.simulation.streams import GENERATOR, stream
-from mrtpower.simulation.users_code import Generator, Span
+from mrtpower.simulation.users_code import Generator, ReplicateRange
 
 Trials: TypeAlias = Callable[[int, bool], pd.DataFrame]  # By replicate, and whether null
 _STATUS: dict[type[Exception], int] = {
     TooFewPeople: layout.TOO_FEW_PEOPLE,
     UninformedTerms: layout.SINGULAR_MODEL,
     SingularModel: layout.SINGULAR_MODEL,
-    LeaningOnOnePerson: layout.ONE_PERSON,
+    LeverageOfOne: layout.LEVERAGE_OF_ONE,
     NoSolution: layout.NO_SOLUTION,
     NoVariation: layout.NO_VARIATION,
 }
@@ -54,7 +59,8 @@ def generated(
 
 
 def _check_decisions(design: Design, table: Table) -> None:
-    column, last = Column(table, "The generator", "decision"), design.days * design.per_day
+    column = Column(table, "The generator", "decision")
+    last = design.days * design.per_day
     decision = column.numbers()
     bad = ~((decision >= 1) & (decision <= last) & (decision == np.round(decision)))
     if "day" in table.names and not bad.any():
@@ -73,34 +79,39 @@ def trials_of(generator: Generator, design: Design, n: int, seed: int) -> Trials
 
 
 class CustomRun:
+    """Trials that a user's generator or learner makes, each analysed as planned."""
+
     def __init__(self, trials: Trials, recipe: Recipe) -> None:
-        self.trials, self.recipe, self.design = trials, recipe, recipe.scenario.design
+        self.trials = trials
+        self.recipe = recipe
+        self.design = recipe.scenario.design
         reference = NO_TREATMENT if self.design.arms else None
         self.request = Request(availability="available", reference=reference, design=self.design)
 
-    def run(self, span: Span) -> Replicates:
+    def run(self, span: ReplicateRange) -> Replicates:
         start, stop = span
-        tests = layout.new_tests(len(self.recipe.terms.to_terms), stop - start)
-        for values in (tests.statistic, tests.estimate, tests.se):
+        fits = layout.new_fits(len(self.recipe.terms.to_terms), stop - start)
+        for values in (fits.statistic, fits.estimate, fits.se):
             values.fill(np.nan)
         for trial in range(2):
             for column, replicate in enumerate(range(start, stop)):
                 frame = self.trials(replicate, bool(trial))
                 try:
-                    self._record(frame, tests, trial, column)
+                    self._record(frame, fits, trial, column)
                 except tuple(_STATUS) as failure:
-                    tests.status[trial, column] = _STATUS[type(failure)]
-        return decided(tests, self.recipe, start)
+                    fits.status[trial, column] = _STATUS[type(failure)]
+        return decided(fits, self.recipe, start)
 
-    def _record(self, frame: pd.DataFrame, tests: Tests, trial: int, column: int) -> None:
+    def _record(self, frame: pd.DataFrame, fits: Fits, trial: int, column: int) -> None:
         _check_decisions(self.design, read_table(frame, {}, []))
         with collect_warnings():  # Gaps are part of what is simulated.
             matrices = build(check(read(frame, self.request, {})))
         if not trial:
-            tests.rows[column] = matrices.trial.rows.size
+            fits.rows[column] = matrices.trial.rows.size
         effect = estimate(matrices.rows, self.request)
-        named = (model := model_of(matrices, effect)).to_terms
-        tests.participants[trial, column] = len(matrices.trial.units.levels)
-        tests.statistic[trial, column] = wald_statistic(effect, model.tested(model.contrast))
-        tests.estimate[trial, :, column] = named @ effect.estimate
-        tests.se[trial, :, column] = np.linalg.norm(named @ effect.root, axis=1)
+        model = model_of(matrices, effect)
+        named = model.to_terms
+        fits.participants[trial, column] = len(matrices.trial.units.levels)
+        fits.statistic[trial, column] = wald_statistic(effect, model.tested(model.contrast))
+        fits.estimate[trial, :, column] = named @ effect.estimate
+        fits.se[trial, :, column] = np.linalg.norm(named @ effect.root, axis=1)

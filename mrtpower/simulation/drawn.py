@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.design.plan_fields import unit_of
+from mrtpower.design.design_fields import unit_of
 from mrtpower.kernel import layout
 from mrtpower.kernel.entry import draw_trial
 from mrtpower.simulation.recipe import Recipe
@@ -13,18 +13,27 @@ from mrtpower.simulation.streams import DETAILS, kernel_key, stream
 
 
 class Drawn:
-    """Arrays are (T, n). `trial` is 0 with the effect and 1 without."""
+    """One simulated trial, decision by decision.
+
+    Arrays are (T, n). `trial` is 0 with the effect and 1 without.
+    """
 
     def __init__(self, recipe: Recipe, seed: int, replicate: int, trial: int) -> None:
-        self.recipe, self.seed, self.replicate, self.trial = recipe, seed, replicate, trial
-        self.rng, people = stream(seed, DETAILS, replicate), recipe.people_for(trial)
+        self.recipe = recipe
+        self.seed = seed
+        self.replicate = replicate
+        self.trial = trial
+        self.rng = stream(seed, DETAILS, replicate)
+        people = recipe.people_for(trial)
         self._diary, counts = draw_trial(people, kernel_key(seed), replicate, 0, recipe.units)
         self.rows, self.clipped = counts.sum(axis=1)
-        self._options, starts = people.model.options, people.process.slot_start
+        self._options = people.switches.options
+        starts = people.process.slot_start
         self._slot = np.arange(starts.size - 1).repeat(np.diff(starts))
         self.context: Ints = self._diary.context.astype(np.int64)
         schedule = recipe.scenario.schedule
-        planned, decisions = schedule.by_state(schedule.prob), np.arange(self._slot.size)
+        planned = schedule.by_state(schedule.prob)
+        decisions = np.arange(self._slot.size)
         self.prob: Floats = planned[self.context, :, decisions[:, None]]  # (T, n, K)
         if len(self._diary.prob):
             self.prob = self._diary.prob[self._slot, :, None]
@@ -48,11 +57,13 @@ class Drawn:
     @cached_property
     def _errors(self) -> Floats:
         """Less their mean among the available."""
-        if self.recipe.people.model.errors != layout.POOLED:
+        if self.recipe.people.switches.errors != layout.POOLED:
             return np.asarray(self._diary.drawn[0])
         # Normal errors given their sum are fresh ones, shifted to have that sum.
-        fresh, pooled = self.rng.standard_normal(self.context.shape), self._diary.pooled.ravel()
-        seen, n = self.is_available & self.is_observed, self.recipe.n
+        fresh = self.rng.standard_normal(self.context.shape)
+        pooled = self._diary.pooled.ravel()
+        seen = self.is_available & self.is_observed
+        n = self.recipe.n
         place = (self._cells(self.option) * n + np.arange(n))[seen]
         gap = pooled - np.bincount(place, fresh[seen], minlength=pooled.size)
         fresh[seen] += gap[place] / np.bincount(place)[place]
@@ -60,7 +71,10 @@ class Drawn:
 
     def outcomes(self, option: int | None = None) -> Floats:
         """Those of the options received; or else what one option would have given throughout."""
-        recipe, trial, scenario, diary = self.recipe, self.trial, self.recipe.scenario, self._diary
+        recipe = self.recipe
+        trial = self.trial
+        scenario = self.recipe.scenario
+        diary = self._diary
         cell = self._cells(self.option if option is None else option)
         response = recipe.people.response
         outcome = response.level[trial, cell]

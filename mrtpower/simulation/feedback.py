@@ -10,16 +10,21 @@ from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError
 from mrtpower.design.scenario import Scenario
 from mrtpower.kernel.entry import Population, draw_trial
-from mrtpower.kernel.layout import EXPONENTIAL, LAGS, POOLED, Features, Model, Process, Response
+from mrtpower.kernel.layout import EXPONENTIAL, LAGS, POOLED, Features, Process, Response, Switches
 from mrtpower.simulation.streams import MOMENTS, kernel_key
 
 # Simulated people behind a moment with no closed form: fewer in very long trials.
-_PEOPLE, _FEWEST_PEOPLE, _DECISIONS = 20_000, 256, 2**23
+_PEOPLE = 20_000
+_FEWEST_PEOPLE = 256
+_DECISIONS = 2**23
 
 
 @dataclass(frozen=True)
 class Moments:
-    """(T,) each, among the available: of C, the recent treatments, and of the error."""
+    """The means and variances of the past that feeds back.
+
+    (T,) each, among the available: of C, the recent treatments, and of the error.
+    """
 
     history_mean: Floats
     history_variance: Floats
@@ -44,8 +49,9 @@ def truncated_error_mean(kind: int, decisions: int) -> Floats:
     return np.asarray(np.where(np.arange(decisions) > 0, -excess / LAGS, 0.0))
 
 
-def moments_if_available(scenario: Scenario, model: Model, process: Process) -> Moments:
-    truth, treated = scenario.truth, scenario.availability * scenario.schedule.prob.sum(axis=1)
+def moments_if_available(scenario: Scenario, switches: Switches, process: Process) -> Moments:
+    truth = scenario.truth
+    treated = scenario.availability * scenario.schedule.prob.sum(axis=1)
     zero = np.zeros_like(treated)
     exact = Moments(
         over_recent(treated), over_recent(treated * (1 - treated)), zero, zero + 1, zero
@@ -54,24 +60,26 @@ def moments_if_available(scenario: Scenario, model: Model, process: Process) -> 
     selects_history = (truth.gamma1 or truth.gamma2) and (truth.eta or truth.eta1 or truth.eta2)
     if not (selects_errors or selects_history):
         return exact
-    count, c, cc, e, ee, ce = _simulated_sums(model, process, selects_errors)
+    count, c, cc, e, ee, ce = _simulated_sums(switches, process, selects_errors)
     c, cc, e, ee, ce = (total / np.maximum(count, 1) for total in (c, cc, e, ee, ce))
     if not selects_errors:
         return Moments(c, cc - c**2, exact.error_mean, exact.error_variance, exact.covariance)
     return Moments(c, cc - c**2, e, np.where(count > 1, ee - e**2, 1.0), ce - c * e)
 
 
-def _simulated_sums(model: Model, process: Process, with_errors: bool) -> Floats:
+def _simulated_sums(switches: Switches, process: Process, with_errors: bool) -> Floats:
     """Sums over available people, from a fixed stream, so that they are part of the model."""
     decisions, options = process.option_ends.shape
-    model = model._replace(effect_varies=False, has_losses=False, has_clusters=False)
+    switches = switches._replace(effect_varies=False, has_losses=False, has_clusters=False)
     if not process.error_slope.any():
-        model = model._replace(errors=POOLED, memory=0)
+        switches = switches._replace(errors=POOLED, memory=0)
     nothing = np.zeros((2, options))
-    silent = Response(nothing, nothing, nothing, np.zeros((options, model.arms)))
+    silent = Response(nothing, nothing, nothing, np.zeros((options, switches.arms)))
     process = process._replace(slot_start=np.array([0, decisions]))
-    people, key = Population(model, process, silent, Features()), kernel_key(0, MOMENTS)
-    step, sums = 8 * int(np.clip(2**13 // decisions, 1, 32)), np.zeros((6, decisions))
+    people = Population(switches, process, silent, Features())
+    key = kernel_key(0, MOMENTS)
+    step = 8 * int(np.clip(2**13 // decisions, 1, 32))
+    sums = np.zeros((6, decisions))
     for first in range(0, int(np.clip(_DECISIONS // decisions, _FEWEST_PEOPLE, _PEOPLE)), step):
         diary, _ = draw_trial(people, key, 0, first, step)
         available = diary.option < options
@@ -89,12 +97,14 @@ def error_scale(scenario: Scenario, moments: Moments, load: Floats) -> float:
     `load` (T, K + 1) is the outcome's slope in C under each option.
     """
     prob = scenario.schedule.prob
-    chance, sd = np.column_stack([1 - prob.sum(axis=1), prob]), scenario.sd[0].T
+    chance = np.column_stack([1 - prob.sum(axis=1), prob])
+    sd = scenario.sd[0].T
 
     def average(values: Floats, by_decision: Floats | float) -> float:
         return float(np.mean(np.sum(chance * values, axis=1) * by_decision))
 
-    stated, from_history = average(sd**2, 1.0), average(load**2, moments.history_variance)
+    stated = average(sd**2, 1.0)
+    from_history = average(load**2, moments.history_variance)
     if from_history >= stated:
         truth = scenario.truth
         raise InputError(
@@ -107,7 +117,8 @@ def error_scale(scenario: Scenario, moments: Moments, load: Floats) -> float:
             from_history=from_history,
             stated=stated,
         )
-    square, cross = average(sd**2, moments.error_variance), average(load * sd, moments.covariance)
+    square = average(sd**2, moments.error_variance)
+    cross = average(load * sd, moments.covariance)
     return float((np.sqrt(cross**2 + square * (stated - from_history)) - cross) / square)
 
 
@@ -115,7 +126,8 @@ def clipping_note(scenario: Scenario, people: int, clipped: float, rows: float) 
     """From the clipped decisions and the usable rows of that many simulated people."""
     if not clipped:
         return None
-    share, stated = clipped / people / scenario.availability.size, scenario.availability.mean()
+    share = clipped / people / scenario.availability.size
+    stated = scenario.availability.mean()
     realised = stated * rows / people / scenario.observed.sum()
     return Note(
         "Feedback pushed the probability of being available outside [0, 1] at "

@@ -22,11 +22,16 @@ _ROUNDING = 1e-12
 
 def learn(learner: Learner, drawn: Drawn) -> tuple[Floats, Ints, Floats]:
     """The probabilities (T, n, 1), treatments and outcomes, given what either option would give."""
-    design, shape = drawn.recipe.scenario.design, drawn.context.shape
-    untreated, treated, luck = drawn.outcomes(0), drawn.outcomes(1), drawn.rng.random(shape)
-    usable, rows = drawn.is_available & drawn.is_observed, np.zeros(shape, _HISTORY)
+    design = drawn.recipe.scenario.design
+    shape = drawn.context.shape
+    untreated = drawn.outcomes(0)
+    treated = drawn.outcomes(1)
+    luck = drawn.rng.random(shape)
+    usable = drawn.is_available & drawn.is_observed
+    rows = np.zeros(shape, _HISTORY)
     decision = np.arange(shape[0])[:, None]
-    rows["day"], rows["decision"] = decision // design.per_day + 1, decision + 1
+    rows["day"] = decision // design.per_day + 1
+    rows["decision"] = decision + 1
     for day, start in enumerate(range(0, shape[0], design.per_day), 1):
         histories = [
             own[kept].view(np.recarray)
@@ -68,7 +73,8 @@ def _ask(learner: Learner, histories: list[Any], day: int, drawn: Drawn) -> list
 def _within_bounds(answers: list[Any], today: slice, day: int, drawn: Drawn) -> Floats:
     bounds = drawn.recipe.scenario.schedule.bounds
     assert bounds is not None
-    low, high = bounds[0, today].max(), bounds[1, today].min()
+    low = bounds[0, today].max()
+    high = bounds[1, today].min()
     for person, answer in enumerate(answers, 1):
         value = answer.item() if isinstance(answer, np.ndarray) and answer.size == 1 else answer
         if not (valid.is_number(value) and low - _ROUNDING <= value <= high + _ROUNDING):
@@ -88,7 +94,8 @@ def _within_bounds(answers: list[Any], today: slice, day: int, drawn: Drawn) -> 
 
 
 def _replay(drawn: Drawn) -> str:
+    null = ", null=True" if drawn.trial else ""
     return (
         f"Replay it by simulating one trial with n={drawn.recipe.n}, seed={drawn.seed}, "
-        f"replicate={drawn.replicate}{', null=True' * drawn.trial}."
+        f"replicate={drawn.replicate}{null}."
     )

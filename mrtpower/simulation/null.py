@@ -7,12 +7,14 @@ from mrtpower.checks.problems import InputError
 from mrtpower.design.cells import Cells
 from mrtpower.design.scenario import Scenario
 from mrtpower.design.schedule import check_treated_mean
-from mrtpower.sizing.noncentrality import limit_of_estimate, score_moments
+from mrtpower.sizing.limit_of_estimate import limit_of_estimate
+from mrtpower.sizing.standard_formula import score_moments
 
 
 def null_effect(scenario: Scenario, cells: Cells) -> Floats:
     """(S, K + 1, T) the effect less its tested part: beta - Σ L' (L Σ L')⁻¹ L beta."""
-    contrast, outcome = scenario.schedule.contrast, scenario.outcome
+    contrast = scenario.schedule.contrast
+    outcome = scenario.outcome
     if len(contrast) == contrast.shape[1]:
         return np.zeros_like(cells.effect)
     slope, _, variance = score_moments(cells)

@@ -16,11 +16,11 @@ from mrtpower.checks.problems import InputError, warn_of_each
 from mrtpower.checks.progress import progress
 from mrtpower.checks.quoting import percent
 from mrtpower.checks.seeds import check_seed
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import assumptions, effect_name, stored
-from mrtpower.estimation.planned_terms import term_names
+from mrtpower.estimation.data.planned_terms import term_names
+from mrtpower.files.result_format import stored
 from mrtpower.kernel.layout import FAILURES
 from mrtpower.simulation.backend import Backend, check_backend, results_of
 from mrtpower.simulation.feedback import clipping_note
@@ -31,21 +31,23 @@ from mrtpower.simulation.running import check_threads, in_order
 from mrtpower.simulation.users_code import (
     Generator,
     OnEveryCore,
+    ReplicateRange,
     Run,
-    Span,
     check_can_travel,
     users_code,
 )
 from mrtpower.sizing.hypothesis_test import t_quantile
-from mrtpower.sizing.noncentrality import limit_of_estimate
+from mrtpower.sizing.limit_of_estimate import limit_of_estimate
 from mrtpower.sizing.notes import trial_notes
 from mrtpower.sizing.targets import check_people
+from mrtpower.wording.assumptions import assumptions, effect_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Less would be mostly the cost of the call, and more would keep Ctrl-C waiting.
-_DECISIONS_A_TASK, _MOST_A_TASK = (2**21, 2**25), 4096
+_DECISIONS_A_TASK = (2**21, 2**25)
+_MOST_A_TASK = 4096
 _GENERATED_A_TASK = 20
 _LISTED_FAILURES = 1000
 WHAT_IT_GAVE = "generator_gave"
@@ -123,7 +125,7 @@ class SimulatedPower:
 
 
 @dataclass
-class _Sums:
+class _RunningTotals:
     """What is kept of the replicates, so that memory does not grow with them."""
 
     coefficients: Floats  # (3, K p): errors, their squares, and intervals that cover
@@ -155,12 +157,12 @@ class _Sums:
             self.coefficients = terms.cumsum(axis=2)[..., -1]
 
 
-def _run_span(recipe: Recipe, seed: int, span: Span) -> Replicates:
+def _run_span(recipe: Recipe, seed: int, span: ReplicateRange) -> Replicates:
     return run_replicates(recipe, seed, *span)
 
 
 def _on_backend(
-    backend: Backend, run: Run, spans: Iterator[Span], start: int
+    backend: Backend, run: Run, spans: Iterator[ReplicateRange], start: int
 ) -> Iterator[Replicates]:
     """In order, so that the sums keep their bits."""
     early: dict[int, Replicates] = {}
@@ -168,7 +170,8 @@ def _on_backend(
         for done in results:
             early[done.start] = done
             while start in early:
-                yield (done := early.pop(start))
+                done = early.pop(start)
+                yield done
                 start += done.statistic.size
 
 
@@ -178,13 +181,16 @@ class Simulation:
     def __init__(
         self, design: Design, n: int, truth: Truth | Generator | None, seed: int, threads: int
     ) -> None:
-        self.design, self.n, self.truth, self.seed = design, check_people(design, n), truth, seed
+        self.design = design
+        self.n = check_people(design, n)
+        self.truth = truth
+        self.seed = seed
         recipe = make_recipe(make_scenario(design, None if callable(truth) else truth), self.n)
         scenario = self._scenario = recipe.scenario
         cells = scenario.schedule.cells(scenario.effect, scenario.observed)
         limit = limit_of_estimate(cells, scenario.outcome.link, scenario.mean)
         self._true = recipe.terms.to_terms @ limit
-        self._sums = _Sums(np.zeros((3, self._true.size)))
+        self._sums = _RunningTotals(np.zeros((3, self._true.size)))
         self._run: Run = partial(_run_span, recipe, seed)
         self._own = None
         each = self.n * scenario.availability.size
@@ -251,7 +257,8 @@ class Simulation:
             )
 
     def result(self) -> SimulatedPower:
-        sums, design = self._sums, self.design
+        sums = self._sums
+        design = self.design
         power, type1 = (sums.rejections / sums.replicates).tolist()
         bias, square, coverage = sums.coefficients / (sums.fitted or math.nan)
         columns = {
@@ -341,11 +348,31 @@ def simulate_power(
     threads: int | None = None,
     backend: Backend | None = None,
 ) -> SimulatedPower:
-    """Simulate and test `replicates` trials with the effect, and the same without its tested part.
+    """Simulate trials, and test each as the real one will be tested.
 
-    `truth` may be a function `(design, n, rng)` that returns a trial like `simulate_trial`'s; for
-    the type I error it is given a design whose effect is zero. The result depends on `seed`, never
-    on `threads` (all cores by default), nor on a `backend` such as a sweep takes.
+    Each trial has a twin without the tested effect, which gives the type I error. The result
+    depends on `seed`, and never on `threads` or `backend`.
+
+    Args:
+        design: The trial as planned.
+        n: The number of people.
+        truth: What really happens; or a function `(design, n, rng)` that returns a trial like
+            `simulate_trial`'s. For the type I error that is given a design whose effect is zero.
+        replicates: The number of trials.
+        seed: Decides the simulated trials. By default a fresh one, which the result records.
+        threads: How many cores to simulate on; all by default.
+        backend: Where to run, such as `mrtpower_dask.DaskBackend()`. By default, in threads here.
+
+    Returns:
+        The rates `power` and `type1`, with their standard errors; the fits that `failed`; and in
+        `coefficients` each term's bias and coverage.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> result = mrt.simulate_power(design, n=40, seed=1)
+        >>> round(result.power, 2), round(result.type1, 2)
+        (0.86, 0.04)
     """
     replicates = check_replicates(replicates, 1)
     simulation = Simulation(design, n, truth, check_seed(seed), check_threads(threads))

@@ -5,25 +5,26 @@ from typing import Any
 import numpy as np
 
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.plan import Design
-from mrtpower.design.plan_fields import unit_of
+from mrtpower.design.design import Design
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import OneTruth, known_part
-from mrtpower.estimation.planned_terms import stated_weights
+from mrtpower.estimation.data.planned_terms import stated_weights
 from mrtpower.simulation.power import Simulation
 from mrtpower.simulation.rates import check_replicates, rate_se
 from mrtpower.simulation.replicates import Replicates
 from mrtpower.simulation.users_code import users_code
 from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.precision import (
-    Goal,
     PrecisionCurve,
+    WidthTarget,
     about_average,
     average_row,
     smallest_size,
 )
 
-_REPLICATES, _GENERATED_REPLICATES = 10_000, 1000
+_REPLICATES = 10_000
+_GENERATED_REPLICATES = 1000
 _FIRST_LOOK = 1000
 _CLEAR = 4.0  # Standard errors from the target, at which a size is settled early
 _MOST_GROWTH = 30
@@ -33,8 +34,10 @@ class SimulatedWidths:
     """The intervals of a design whose hypothesis is "average", against a target half-width."""
 
     def __init__(self, simulation: Simulation, target: float) -> None:
-        self.simulation, self.target = simulation, target
-        design, weights = simulation.design, stated_weights(simulation.design)
+        self.simulation = simulation
+        self.target = target
+        design = simulation.design
+        weights = stated_weights(simulation.design)
         by_group = average_row(design).reshape(-1, len(weights))
         self._on_terms = (by_group @ weights).ravel() / unit_of(design)
         self._within = self._fitted = 0
@@ -69,10 +72,12 @@ def width_replicates(truth: OneTruth, replicates: Any) -> int:
 
 
 def people_for_width(
-    design: Design, goal: Goal, truth: OneTruth, replicates: Any, seed: int, threads: int
+    design: Design, goal: WidthTarget, truth: OneTruth, replicates: Any, seed: int, threads: int
 ) -> SimulatedWidths:
     """With no assurance, half of the trials must meet the target."""
-    design, known, wanted = about_average(design), known_part(truth), goal.assurance or 0.5
+    design = about_average(design)
+    known = known_part(truth)
+    wanted = goal.assurance or 0.5
     replicates = width_replicates(truth, replicates)
     make_scenario(design, known)  # For its warnings
     runs: dict[int, SimulatedWidths] = {}
@@ -89,9 +94,11 @@ def people_for_width(
             )
         if n not in runs:
             runs[n] = SimulatedWidths(Simulation(design, n, truth, seed, threads), goal.half_width)
-        run, done = runs[n], 0
+        run = runs[n]
+        done = 0
         while done < replicates:
-            run.run_to(done := min(max(2 * done, _FIRST_LOOK), replicates))
+            done = min(max(2 * done, _FIRST_LOOK), replicates)
+            run.run_to(done)
             if abs(run.assurance - wanted) > _CLEAR * rate_se(wanted, done):
                 break
         return run.assurance >= wanted

@@ -8,18 +8,18 @@ import numpy as np
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.design.cells import Cells
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.filling import cells_but_for_feedback
 from mrtpower.design.groups import days_late
 from mrtpower.design.noise import autoregression
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.scenario import Scenario, analysis_controls
 from mrtpower.design.terms import stated_basis
 from mrtpower.design.truth import has_feedback
-from mrtpower.estimation.planned_terms import by_state, stated_weights, to_terms
+from mrtpower.estimation.data.planned_terms import by_state, stated_weights, to_terms
 from mrtpower.kernel import layout
 from mrtpower.kernel.entry import Population
-from mrtpower.kernel.layout import LAGS, Model, Process, Response, Terms, cuts_of
+from mrtpower.kernel.layout import LAGS, Process, Regressors, Response, Switches, cuts_of
 from mrtpower.simulation import feedback
 from mrtpower.simulation.features import features_of
 from mrtpower.simulation.null import null_effect
@@ -29,10 +29,12 @@ _KINDS = {"t": layout.STUDENT, "exponential": layout.EXPONENTIAL}
 
 @dataclass(frozen=True)
 class Recipe:
+    """A scenario and its number of people, as the arrays that the kernel runs on."""
+
     scenario: Scenario
     n: int
     people: Population
-    terms: Terms
+    terms: Regressors
     # (S, T) the part of the mean that the controls absorb exactly. The kernel leaves it out.
     absorbed_mean: Floats
 
@@ -65,17 +67,20 @@ def check_trial_size(design: Design, n: int, cells: int = 0) -> int:
 
 def make_recipe(scenario: Scenario, n: int) -> Recipe:
     check_trial_size(scenario.design, n)
-    truth, link, cells = scenario.truth, scenario.outcome.link, cells_but_for_feedback(scenario)
+    truth = scenario.truth
+    link = scenario.outcome.link
+    cells = cells_but_for_feedback(scenario)
     starts = _slot_starts(scenario, cells)
     check_trial_size(scenario.design, n, starts.size * cells.prob[..., 0].size)
-    model = _model(scenario, cells.prob)
-    process = _process(scenario, model, starts, cells.prob)
+    switches = _switches(scenario, cells.prob)
+    process = _process(scenario, switches, starts, cells.prob)
 
     effects = np.stack([cells.effect, null_effect(scenario, cells)])
     shifts = np.stack([cells.about_average(effect) for effect in effects])
-    loads, scales = truth.gamma1 + truth.gamma2 * shifts, np.stack([scenario.sd] * 2)
+    loads = truth.gamma1 + truth.gamma2 * shifts
+    scales = np.stack([scenario.sd] * 2)
     if has_feedback(truth):
-        moments = feedback.moments_if_available(scenario, model, process)
+        moments = feedback.moments_if_available(scenario, switches, process)
         process = process._replace(
             history_if_available=moments.history_mean, error_if_available=moments.error_mean
         )
@@ -83,7 +88,8 @@ def make_recipe(scenario: Scenario, n: int) -> Recipe:
             scale *= feedback.error_scale(scenario, moments, load[0].T)
     kept_mean = np.broadcast_to(scenario.mean, cells.effect[:, :1].shape)
     if cells.missed_mean is not None:  # Centred, so that the stated mean is that over all options.
-        kept_mean, effects = cells.missed_mean, shifts
+        kept_mean = cells.missed_mean
+        effects = shifts
     levels = link.mean_under(kept_mean, effects)
     level, scale, load = (
         np.array([_by_cell(each, starts) for each in part]) for part in (levels, scales, loads)
@@ -93,7 +99,7 @@ def make_recipe(scenario: Scenario, n: int) -> Recipe:
     absorbed = (scenario.mean - kept_mean)[:, 0]
     response = Response(level, scale, load, np.ascontiguousarray(spread))
     features = features_of(scenario, cells, process, response, absorbed)
-    people = Population(model, process, response, features)
+    people = Population(switches, process, response, features)
     return Recipe(scenario, n, people, _terms(scenario, starts, centred), absorbed)
 
 
@@ -105,7 +111,8 @@ def _by_cell(values: Floats, starts: Ints) -> Floats:
 
 def _slot_starts(scenario: Scenario, cells: Cells) -> Ints:
     """Availability is not among these curves: it changes which rows there are, not their values."""
-    design, schedule = scenario.design, scenario.schedule
+    design = scenario.design
+    schedule = scenario.schedule
     decisions = scenario.availability.size
     curves = [schedule.prob, scenario.effect, scenario.mean, scenario.sd.reshape(-1, decisions).T]
     curves.append(np.arange(float(design.days)).repeat(design.per_day))
@@ -120,8 +127,10 @@ def _slot_starts(scenario: Scenario, cells: Cells) -> Ints:
     return np.flatnonzero(np.concatenate([[True], changes]))
 
 
-def _model(scenario: Scenario, chance: Floats) -> Model:
-    truth, schedule, ar = scenario.truth, scenario.schedule, autoregression(scenario.truth.errors)
+def _switches(scenario: Scenario, chance: Floats) -> Switches:
+    truth = scenario.truth
+    schedule = scenario.schedule
+    ar = autoregression(scenario.truth.errors)
     recalls_errors = bool(ar or truth.eta2)
     # Independent normal errors that availability looks back on are an autoregression of order 0.
     normal = layout.AUTOREGRESSIVE if recalls_errors else layout.POOLED
@@ -132,7 +141,7 @@ def _model(scenario: Scenario, chance: Floats) -> Model:
         layout.ADAPTIVE: schedule.bounds is not None,
     }
     lags = max(LAGS, ar.coefficients.size if ar else 0)
-    return Model(
+    return Switches(
         options=chance[..., 0].size,
         arms=chance.shape[1] - 1,
         chances=next(filter(chances.get, chances), layout.PLANNED),
@@ -144,9 +153,11 @@ def _model(scenario: Scenario, chance: Floats) -> Model:
     )
 
 
-def _process(scenario: Scenario, model: Model, starts: Ints, chance: Floats) -> Process:
-    truth, availability = scenario.truth, np.ascontiguousarray(scenario.availability)
-    ar, ends = autoregression(truth.errors), chance.cumsum(axis=1)
+def _process(scenario: Scenario, switches: Switches, starts: Ints, chance: Floats) -> Process:
+    truth = scenario.truth
+    availability = np.ascontiguousarray(scenario.availability)
+    ar = autoregression(truth.errors)
+    ends = chance.cumsum(axis=1)
     ends[:, -1] = 1
     if (states := scenario.schedule.states) is not None:
         ends *= states.availability[:, None]
@@ -168,17 +179,20 @@ def _process(scenario: Scenario, model: Model, starts: Ints, chance: Floats) -> 
         history_slope=truth.eta + truth.eta1 * availability,
         history_mean=feedback.over_recent(availability * (1 - chance[0, 0])),
         error_slope=truth.eta2 * availability,
-        error_mean=feedback.truncated_error_mean(model.errors, availability.size),
+        error_mean=feedback.truncated_error_mean(switches.errors, availability.size),
         history_if_available=np.zeros(availability.size),
         error_if_available=np.zeros(availability.size),
     )
 
 
-def _terms(scenario: Scenario, starts: Ints, centred: Floats) -> Terms:
-    design, schedule = scenario.design, scenario.schedule
-    states, options = schedule.state_count, centred.shape[1] + 1
+def _terms(scenario: Scenario, starts: Ints, centred: Floats) -> Regressors:
+    design = scenario.design
+    schedule = scenario.schedule
+    states = schedule.state_count
+    options = centred.shape[1] + 1
     controls = analysis_controls(design).basis
-    at, state = starts.repeat(states * options), np.arange(len(centred)) // options % states
+    at = starts.repeat(states * options)
+    state = np.arange(len(centred)) // options % states
     moderators = schedule.own_terms[:, at].transpose(1, 0, 2)
 
     def regressors(indicators: Floats) -> Floats:
@@ -187,7 +201,7 @@ def _terms(scenario: Scenario, starts: Ints, centred: Floats) -> Terms:
         return np.ascontiguousarray(np.hstack(list(parts)))
 
     named = to_terms(stated_weights(design), schedule.prob.shape[1])
-    return Terms(
+    return Regressors(
         centred=regressors(centred),
         uncentred=regressors(centred - centred[::options].repeat(options, axis=0)),
         constant=np.tile(controls.sum(axis=0), states),

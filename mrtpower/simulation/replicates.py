@@ -7,7 +7,7 @@ import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
 from mrtpower.kernel.entry import run_trials
-from mrtpower.kernel.layout import Tests
+from mrtpower.kernel.layout import Fits
 from mrtpower.kernel.symbols import LANES
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import kernel_key
@@ -16,7 +16,10 @@ from mrtpower.sizing.hypothesis_test import planned_test
 
 @dataclass(frozen=True)
 class Replicates:
-    """R replicates from `start` on. Rows of two are with the effect, then without it."""
+    """The results of a range of simulated trials.
+
+    R replicates from `start` on. Rows of two are with the effect, then without it.
+    """
 
     start: int
     status: Ints  # (2, R)
@@ -29,23 +32,25 @@ class Replicates:
     rows: Floats  # (R,), usable
 
 
-def decided(tests: Tests, recipe: Recipe, start: int) -> Replicates:
+def decided(fits: Fits, recipe: Recipe, start: int) -> Replicates:
     """Apply `fit`'s rule to the statistics: Hotelling's T², at each one's degrees of freedom."""
-    coefficients, q = recipe.terms.contrast.shape[1], recipe.terms.constant.size
-    design, spare = recipe.scenario.design, tests.participants - q
+    coefficients = recipe.terms.contrast.shape[1]
+    q = recipe.terms.constant.size
+    design = recipe.scenario.design
+    spare = fits.participants - q
     added_controls = q // recipe.scenario.schedule.state_count - design.q
-    test = planned_test(design, tests.participants, added_controls)
+    test = planned_test(design, fits.participants, added_controls)
     test = replace(test, df=np.maximum(test.df, 1.0))  # A fit with fewer has failed.
     return Replicates(
         start=start,
-        status=tests.status,
-        rejected=test.rejects(tests.statistic),
-        statistic=tests.statistic[0],
-        estimate=tests.estimate[0],
-        se=tests.se[0],
+        status=fits.status,
+        rejected=test.rejects(fits.statistic),
+        statistic=fits.statistic[0],
+        estimate=fits.estimate[0],
+        se=fits.se[0],
         df=spare[0] - coefficients,
-        clipped=tests.clipped,
-        rows=tests.rows,
+        clipped=fits.clipped,
+        rows=fits.rows,
     )
 
 
@@ -61,13 +66,14 @@ def even_step(count: int, threads: int, least: int, most: int) -> int:
 
 
 def run_replicates(recipe: Recipe, seed: int, start: int, stop: int) -> Replicates:
-    def run(trial: int) -> Tests:
-        is_linear, key = recipe.scenario.outcome.link.is_linear, kernel_key(seed)
+    def run(trial: int) -> Fits:
+        is_linear = recipe.scenario.outcome.link.is_linear
+        key = kernel_key(seed)
         people = recipe.people_for(trial)
         return run_trials(people, recipe.terms, is_linear, key, recipe.units, start, stop)
 
-    tests = run(0)
+    fits = run(0)
     if recipe.learns:
-        for kept, twin in zip(tests[:-2], run(1), strict=False):
+        for kept, twin in zip(fits[:-2], run(1), strict=False):
             kept[1] = twin[1]
-    return decided(tests, recipe, start)
+    return decided(fits, recipe, start)

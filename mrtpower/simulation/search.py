@@ -7,7 +7,7 @@ from typing import Any
 from mrtpower.checks import limits
 from mrtpower.checks.notes import Note, Phrase, joined
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import OneTruth, known_part
 from mrtpower.simulation.power import Simulation
@@ -29,11 +29,13 @@ _CLEAR = 3.0
 _RESOLUTION = 0.01
 _LEVEL_RESOLUTION = 0.05
 # With these, a type I error that passes for under alpha + 0.9 points is under alpha + 1.2.
-_STRICT_SLACK, _STRICT_REPLICATES = 0.009, 80_000
+_STRICT_SLACK = 0.009
+_STRICT_REPLICATES = 80_000
 _MOST_GROWTH = 30
 # A size this near below another is judged by that one's trials, and this much of the formula's
 # fall in power between them.
-_NEAR, _TRUSTED = 0.05, 2 / 3
+_NEAR = 0.05
+_TRUSTED = 2 / 3
 
 
 def most_replicates(design: Design, truth: OneTruth, target: float, replicates: Any) -> int:
@@ -72,8 +74,12 @@ class Search:
         seed: int,
         threads: int,
     ) -> None:
-        self.design, self.truth, self.target = design, truth, target
-        self.seed, self.threads, self.unit = seed, threads, schedule_of(design).cluster_size
+        self.design = design
+        self.truth = truth
+        self.target = target
+        self.seed = seed
+        self.threads = threads
+        self.unit = schedule_of(design).cluster_size
         # The most replicates for any N, and the fewest behind the answer.
         self.most = most_replicates(design, truth, target, replicates)
         self.for_answer = self.most // 2 if replicates is None else self.most
@@ -113,7 +119,8 @@ class Search:
 
     def exceeds_level(self, n: int) -> bool:
         """Simulate until the type I error is clearly one side of its limit, or enough is done."""
-        run, allowed = self.run(n, _FIRST_LOOK), min(self.design.alpha + LEVEL_SLACK, 1)
+        run = self.run(n, _FIRST_LOOK)
+        allowed = min(self.design.alpha + LEVEL_SLACK, 1)
         while run.replicates < self.for_answer:
             if abs(run.type1 - allowed) > _CLEAR * rate_se(allowed, run.replicates):
                 break
@@ -130,18 +137,21 @@ class Search:
             _MOST_GROWTH * invalid,
             min(limits.SIMULATED_PEOPLE, limits.SIMULATED_VALUES // decisions) // self.unit,
         )
-        fails, holds = invalid, min(2 * invalid, most)
+        fails = invalid
+        holds = min(2 * invalid, most)
         while holds <= fails or not self._holds_level(holds):
             if holds >= most:
                 raise InputError(self._why_invalid(invalid, max(holds, fails)))
-            fails, holds = holds, min(2 * holds, most)
+            fails = holds
+            holds = min(2 * holds, most)
         while holds - fails > max(1, _LEVEL_RESOLUTION * fails):
             middle = (fails + holds) // 2
             fails, holds = (fails, middle) if self._holds_level(middle) else (middle, holds)
         return holds
 
     def _why_invalid(self, first: int, last: int) -> Note:
-        start, end = self.runs[first].type1, self.runs[last].type1
+        start = self.runs[first].type1
+        end = self.runs[last].type1
         cause = (
             Phrase(
                 "It falls only slowly with more people, since too few of them have treated "
@@ -177,12 +187,14 @@ class Search:
         total = weights = 0.0
         for n, run in self.runs.items():
             weight = 1 / (0.2 / run.replicates + (0.1 * (run.power - self.target)) ** 2)
-            total, weights = total + weight * math.log(self._noncentrality(n)), weights + weight
+            total = total + weight * math.log(self._noncentrality(n))
+            weights = weights + weight
         curve = PowerCurve(self.design, math.exp(total / weights) / self.unit)
         return curve.size(self.target)[0] // self.unit
 
     def smallest_from(self, least: int) -> int:
-        fails, passes = least - 1, math.inf
+        fails = least - 1
+        passes = math.inf
         self.passes(max(self.closest, least), 4 * _FIRST_LOOK)
         while True:
             step = max(1, int(_RESOLUTION * fails))
@@ -194,7 +206,8 @@ class Search:
             self._check_reachable(n)
             is_short = n not in self.runs and self._is_short_by_a_neighbour(n)
             if is_short or not self.passes(n, self.for_answer if n == passes else _FIRST_LOOK):
-                fails, passes = n, passes if n < passes else self._next_pass(n)
+                fails = n
+                passes = passes if n < passes else self._next_pass(n)
             elif n == passes:
                 return n
             else:
@@ -221,12 +234,13 @@ class Search:
 
 
 class StrictSearch(Search):
-    """One that must see the test hold its level, where `Search` must only not see it fail."""
+    """A search that must see the test hold its level; `Search` must only not see it fail."""
 
     def exceeds_level(self, n: int) -> bool:
         if self.has_own_replicates:  # They may be too few to show that.
             return super().exceeds_level(n)
-        run, allowed = self.run(n, _FIRST_LOOK), min(self.design.alpha + _STRICT_SLACK, 1)
+        run = self.run(n, _FIRST_LOOK)
+        allowed = min(self.design.alpha + _STRICT_SLACK, 1)
         while run.replicates < _STRICT_REPLICATES:
             if abs(run.type1 - allowed) > _CLEAR * rate_se(allowed, run.replicates):
                 break

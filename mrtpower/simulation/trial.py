@@ -10,10 +10,10 @@ from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.problems import warn
 from mrtpower.checks.seeds import check_seed
 from mrtpower.design.contrasts import NO_TREATMENT
-from mrtpower.design.plan import Design, without_effect
+from mrtpower.design.design import Design, without_effect
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.estimation.request import prob_columns
+from mrtpower.estimation.data.request import prob_columns
 from mrtpower.simulation.custom import generated
 from mrtpower.simulation.drawn import Drawn
 from mrtpower.simulation.feedback import clipping_note
@@ -32,14 +32,30 @@ def simulate_trial(
     replicate: int = 0,
     null: bool = False,
 ) -> pd.DataFrame:
-    """One simulated trial, with the columns id, day, decision, available, prob, treatment, outcome.
+    """Simulate one trial's data.
 
-    It is replicate number `replicate` (from 0) of `simulate_power` with the same seed; `null` gives
-    its twin without the tested effect. `.attrs["seed"]` records the seed. With several arms,
-    `treatment` holds their names or "none", and each has a column `prob_<name>`. States and
-    clusters have the columns state and cluster.
+    Args:
+        design: The trial as planned.
+        n: The number of people.
+        truth: What really happens, where that departs from the plan.
+        seed: Decides the trial. By default a fresh one, which `.attrs["seed"]` records.
+        replicate: Which of `simulate_power`'s trials with that seed to give, from 0.
+        null: Give that trial's twin without the tested effect.
+
+    Returns:
+        A DataFrame with the columns id, day, decision, available, prob, treatment and outcome. With
+        several arms, `treatment` holds their names or "none", and each has a column `prob_<name>`.
+        States and clusters have the columns state and cluster.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> mrt.simulate_trial(design, n=40, seed=1).shape
+        (8400, 7)
     """
-    n, seed, null = valid.whole("n", n, 1), check_seed(seed), valid.switch("null", null)
+    n = valid.whole("n", n, 1)
+    seed = check_seed(seed)
+    null = valid.switch("null", null)
     replicate = valid.whole("replicate", replicate, 0)
     limits.check_limit("`replicate`", replicate, limits.REPLICATES, "Give a smaller number.")
     check_whole_clusters(design, n)
@@ -63,8 +79,10 @@ def kernel_trial(recipe: Recipe, seed: int, replicate: int, null: bool) -> pd.Da
 
 def _frame(drawn: Drawn, prob: Floats, option: Ints, outcome: Floats) -> pd.DataFrame:
     """From arrays that start (T, n)."""
-    design, (decisions, n) = drawn.recipe.scenario.design, option.shape
-    decision, person = np.tile(np.arange(decisions), n), np.arange(n).repeat(decisions)
+    design = drawn.recipe.scenario.design
+    (decisions, n) = option.shape
+    decision = np.tile(np.arange(decisions), n)
+    person = np.arange(n).repeat(decisions)
     available = drawn.is_available.T.ravel()
     received = np.where(available, option.T.ravel(), 0).astype(np.int64)
     arms = np.array([NO_TREATMENT, *(design.arms or ())], dtype=object)

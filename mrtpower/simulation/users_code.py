@@ -13,7 +13,7 @@ import numpy as np
 
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.progress import announce
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 from mrtpower.simulation.running import ONE_THREAD, in_order_on
 
@@ -23,10 +23,11 @@ if TYPE_CHECKING:
     from mrtpower.simulation.replicates import Replicates
 
 Generator: TypeAlias = Callable[[Design, int, np.random.Generator], "pd.DataFrame"]
-Span: TypeAlias = tuple[int, int]
-Run: TypeAlias = Callable[[Span], "Replicates"]
+ReplicateRange: TypeAlias = tuple[int, int]
+Run: TypeAlias = Callable[[ReplicateRange], "Replicates"]
 # Other processes take about this long to start, and wait this long for more work.
-_START_SECONDS, _IDLE_SECONDS = 2.0, 30
+_START_SECONDS = 2.0
+_IDLE_SECONDS = 30
 _inherited: list[Run] = []
 
 
@@ -63,12 +64,14 @@ def check_can_travel(code: Any, run: Run) -> None:
         )
 
 
-def _run_inherited(span: Span) -> "Replicates":
+def _run_inherited(span: ReplicateRange) -> "Replicates":
     return _inherited[-1](span)
 
 
 class OnEveryCore:
-    """Work starts in this process, and spreads once that is worth the wait.
+    """Maps a user's function over replicates, in several processes where that helps.
+
+    Work starts in this process, and spreads once that is worth the wait.
 
     It stays if the function keeps a state, such as its own random numbers: copies would repeat each
     other, and lose what they record. That shows as a change to its pickle, or as another process
@@ -76,19 +79,23 @@ class OnEveryCore:
     """
 
     def __init__(self, run: Run, code: Any, cores: int) -> None:
-        self.run, self.code, self.cores = run, code, cores
+        self.run = run
+        self.code = code
+        self.cores = cores
         self.is_in_r = hasattr(code, "can_fork")
         self.at_first = None if self.is_in_r or cores == 1 else _pickled(code)
 
-    def map(self, spans: Iterator[Span], stop: int) -> Iterator["Replicates"]:
+    def map(self, spans: Iterator[ReplicateRange], stop: int) -> Iterator["Replicates"]:
         with ExitStack() as stack:
             check: Future[Any] | None = None
             for span in spans:
-                started, done = time.perf_counter(), self.run(span)
+                started = time.perf_counter()
+                done = self.run(span)
                 left = (time.perf_counter() - started) / (span[1] - span[0]) * (stop - span[1])
                 yield done
                 if check is None and left > _START_SECONDS and self._may_spread():
-                    submit, expected = self._start(stack), done
+                    submit = self._start(stack)
+                    expected = done
                     check = submit((span[1] - 1, span[1]))
                 elif check is not None and self.cores > 1 and check.done():
                     if not check.exception() and _agree(expected, check.result()):
@@ -109,7 +116,7 @@ class OnEveryCore:
         self.cores = 1
         announce("Your function keeps a state or cannot be copied, so it runs on one core.")
 
-    def _start(self, stack: ExitStack) -> Callable[[Span], "Future[Replicates]"]:
+    def _start(self, stack: ExitStack) -> Callable[[ReplicateRange], "Future[Replicates]"]:
         if self.is_in_r:
             _inherited.append(self.run)
             stack.callback(_inherited.pop)

@@ -9,8 +9,8 @@ import numpy as np
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.design.curves import Trend, parse_curve, plain
+from mrtpower.design.design import Design, schedule_of, with_effect
 from mrtpower.design.filling import planned_cells, true_cells
-from mrtpower.design.plan import Design, schedule_of, with_effect
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.sizing.hypothesis_test import planned_test
@@ -89,7 +89,8 @@ def _solve(power: Callable[[float], float], target: float, factors: Floats, n: i
     from scipy.optimize import brentq  # Slow to import, and the usual case does without.
 
     # Power need not rise for ever, so find the first crossing before refining it.
-    low, best = 0.0, 0.0
+    low = 0.0
+    best = 0.0
     for high in factors:
         best = max(best, power(high))
         if best >= target:

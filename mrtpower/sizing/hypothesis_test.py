@@ -13,20 +13,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mrtpower.checks.arrays import Bools, Floats
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.sizing.distributions import NO_EFFECT, noncentral_f_tail, upper_f_point
 
 
 @dataclass(frozen=True)
 class Test:
-    """One test, or with arrays that broadcast, many.
+    """A hypothesis test: its rank, degrees of freedom, level, side and margin.
 
-    Attributes:
-        rank: The number of quantities tested together.
-        df: The units (people, or else clusters) less the terms that the model spends.
-        alpha: The level.
-        side: 1 if the alternative lies above the margin, -1 if below, and 0 if either.
-        margin: The tested quantity under the null hypothesis.
+    With arrays that broadcast, it is many tests.
     """
 
     __test__: ClassVar[bool] = False  # For pytest
@@ -87,14 +82,15 @@ class Test:
         for _ in range(11):
             grid = np.linspace(low, high, 33)
             above = max(int(np.argmax(self.power(np.exp(grid)) >= power)), 1)
-            low, high = grid[above - 1], grid[above]
+            low = grid[above - 1]
+            high = grid[above]
         return float(np.exp(high))
 
 
 def planned_test(design: Design, units: Any, added_controls: int = 0) -> Test:
     """The design's test with so many people, or clusters, and perhaps more controls a state."""
     schedule = schedule_of(design)
-    df = units - schedule.spent - added_controls * schedule.state_count
+    df = units - schedule.model_df - added_controls * schedule.state_count
     return Test(len(schedule.contrast), df, design.alpha)
 
 

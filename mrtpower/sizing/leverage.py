@@ -14,8 +14,10 @@ from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
 
-_VALUES_AT_ONCE, _MOST_AT_ONCE = 2**16, 2**24
-_REMEMBERED, _REMEMBERED_UP_TO = 1024, 5000  # Designs, and their decisions
+_VALUES_AT_ONCE = 2**16
+_MOST_AT_ONCE = 2**24
+_REMEMBERED = 1024  # Designs
+_REMEMBERED_UP_TO = 5000  # Decisions
 _known: dict[int, tuple[float, float]] = {}
 
 
@@ -34,7 +36,8 @@ def remembered_leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
 
 def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
     """gamma and gamma_L, in time and memory linear in the number of decisions."""
-    (rank, size), (states, options) = contrast.shape, cells.prob.shape[:2]
+    (rank, size) = contrast.shape
+    (states, options) = cells.prob.shape[:2]
     per_decision = states * size * max(rank, options)
     limits.check_limit(
         "For the small-sample formula, the number of `states` * terms * tested terms",
@@ -63,7 +66,8 @@ def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
         mean = np.einsum("sait,sajt->sijt", each_row[:, :, None, window] * y[:, :, :rank], y)
         with_carry = np.concatenate([so_far, mean], axis=-1)
         if cells.chain is None:
-            past, later = np.cumsum(with_carry, axis=-1)[..., :-1], mean
+            past = np.cumsum(with_carry, axis=-1)[..., :-1]
+            later = mean
         else:
             past = cells.chain.past(with_carry)[..., 1:]
             later = cells.chain.given_state(mean, window)

@@ -10,25 +10,25 @@ from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.checks.quoting import counted
 from mrtpower.design.analysed import as_analysed, controls_in_analysis
-from mrtpower.design.plan import Design, doubts_about, schedule_of
+from mrtpower.design.design import Design, schedule_of, warnings_about
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import OneTruth, Truth, known_part
-from mrtpower.design.wording import learner_notes
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, PrecisionCurve
-from mrtpower.sizing.roughness import BY_TWO_POINTS, FORMULA_DOUBTS, Roughness, roughness
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
+from mrtpower.sizing.roughness import BY_TWO_POINTS, FORMULA_WARNINGS, Roughness, roughness
+from mrtpower.wording.learner import learner_notes
 
 
 def trial_notes(design: Design, truth: OneTruth) -> tuple[Note, ...]:
     """What holds however the answer was found: the doubts about the input, and about learners."""
     with collect_warnings() as about_truth:
         make_scenario(design, known_part(truth))
-    doubts = (*doubts_about(design), *about_truth)
-    return distinct(d for d in doubts if d.code not in FORMULA_DOUBTS) + learner_notes(design)
+    warnings = (*warnings_about(design), *about_truth)
+    return distinct(d for d in warnings if d.code not in FORMULA_WARNINGS) + learner_notes(design)
 
 
 def closed_form_notes(
-    design: Design, truth: Truth | None, n: int, goal: Goal | None = None
+    design: Design, truth: Truth | None, n: int, goal: WidthTarget | None = None
 ) -> tuple[Note, ...]:
     """For `n` people's power or, with a goal, for their interval."""
     with collect_warnings() as about_truth:
@@ -40,16 +40,16 @@ def notes_on(
     corrected: PowerCurve,
     truth: Truth | None,
     n: int,
-    doubts: Iterable[Note],
-    goal: Goal | None = None,
+    warnings: Iterable[Note],
+    goal: WidthTarget | None = None,
 ) -> tuple[Note, ...]:
     """The same, for one who has the curve already, and the warnings that finding it gave."""
     design = corrected.design
     rough = roughness(corrected, truth, n, BY_TWO_POINTS)
     return distinct(
         (
-            *doubts_about(design),
-            *doubts,
+            *warnings_about(design),
+            *warnings,
             *([_rough_note(rough)] if rough else []),
             *(_width_notes(design, truth, n) if goal else controls_notes(corrected, n)),
             *learner_notes(design, closed_form=True),

@@ -6,19 +6,22 @@ from typing import Any
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.design.cells import Cells
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.filling import planned_cells, true_cells
-from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.sizing.correction import Correction, correction_of
 from mrtpower.sizing.hypothesis_test import planned_test
-from mrtpower.sizing.noncentrality import noncentrality
+from mrtpower.sizing.small_sample_formula import Correction, correction_of
 from mrtpower.sizing.smallest_n import smallest_n
+from mrtpower.sizing.standard_formula import noncentrality, standard_power
 
 
 @dataclass(frozen=True)
 class PowerCurve:
-    """`per_person` is lambda / N, and `correction` a unit's: None for the standard formula."""
+    """A design's power by formula, as a function of the number of people.
+
+    `per_person` is lambda / N, and `correction` a unit's: None for the standard formula.
+    """
 
     design: Design
     per_person: Any  # A float, or for `at` an array
@@ -26,7 +29,8 @@ class PowerCurve:
 
     @classmethod
     def over(cls, design: Design, cells: Cells, small_sample: bool = False) -> "PowerCurve":
-        contrast, size = schedule_of(design).contrast, design.cluster_size or 1
+        contrast = schedule_of(design).contrast
+        size = design.cluster_size or 1
         correction = correction_of(cells, contrast).for_clusters(size) if small_sample else None
         return cls(design, noncentrality(cells, contrast), correction)
 
@@ -44,7 +48,7 @@ class PowerCurve:
         units = n / (self.design.cluster_size or 1)
         test = planned_test(self.design, units, added_controls)
         if self.correction is None:
-            return test.power(n * self.per_person)
+            return standard_power(test, self.per_person, n)
         return self.correction.power(test, n * self.per_person, units)
 
     def scaled(self, factor: float) -> "PowerCurve":
@@ -71,7 +75,8 @@ class PowerCurve:
         """The fewest people who reach the target, and their power."""
         self.check_has_effect()
         schedule = schedule_of(self.design)
-        size, fewest = schedule.cluster_size, schedule.fewest_units
+        size = schedule.cluster_size
+        fewest = schedule.fewest_units
         test = planned_test(self.design, fewest)
         units, reached = smallest_n(size * self.per_person, fewest, test, target, self.correction)
         return int(units) * size, float(reached)

@@ -1,4 +1,11 @@
-"""The width of the interval for the average effect, and the people that a given width needs."""
+"""The width of the interval for the average effect, and the people that a given width needs.
+
+With the standard formula's Q and W, and a row L that gives the average,
+
+    half-width H = t(df, alpha / 2) * sqrt(L Q⁻¹ W Q⁻¹ L' / N)
+
+and a trial's own half-width is within a target H0 with chance P(chi²(N - 1) <= (N - 1) H0² / H²).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,35 +19,35 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import shown
 from mrtpower.design.contrasts import average_contrast
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.design.design_fields import unit_of
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.groups import group_names
-from mrtpower.design.plan import Design, schedule_of
-from mrtpower.design.plan_fields import unit_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.schedule import average_terms, contrast_of
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import effect_name
 from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.leverage import leverage
-from mrtpower.sizing.noncentrality import score_moments
+from mrtpower.sizing.small_sample_formula import Correction
+from mrtpower.sizing.standard_formula import score_moments
 
 _MOST_UNITS = 2**52
 
 
 @dataclass(frozen=True)
-class Goal:
+class WidthTarget:
     """An interval no wider than this: in about half of trials, or with this `assurance`."""
 
     half_width: float
     assurance: float | None
 
     @classmethod
-    def of(cls, half_width: Any, assurance: Any) -> "Goal":
+    def of(cls, half_width: Any, assurance: Any) -> "WidthTarget":
         chance = None if assurance is None else valid.fraction("assurance", assurance)
         return cls(valid.positive("half_width", half_width), chance)
 
     @classmethod
-    def if_any(cls, half_width: Any, assurance: Any) -> "Goal | None":
+    def if_any(cls, half_width: Any, assurance: Any) -> "WidthTarget | None":
         return None if half_width is None and assurance is None else cls.of(half_width, assurance)
 
     def __str__(self) -> str:
@@ -48,7 +55,7 @@ class Goal:
         return f"a half-width of {self.half_width:g}{chance}"
 
 
-def refuse_two_goals(power: Any) -> None:
+def refuse_two_targets(power: Any) -> None:
     if power != 0.8:
         raise InputError(
             "`power` is {power!v}, but `half_width` sets the size. Give one of them; assurance is "
@@ -84,45 +91,56 @@ def average_row(design: Design) -> Floats:
 
 @dataclass(frozen=True)
 class PrecisionCurve:
-    """`variance` is N times the estimate's. Without `gammas` this is the standard formula."""
+    """The interval's half-width by formula, as a function of the number of people.
+
+    `variance` is N times the estimate's. Without a `correction` this is the standard formula.
+    """
 
     design: Design
     variance: float
-    gammas: tuple[float, float] | None
+    correction: Correction | None
 
     @classmethod
     def of(cls, design: Design, truth: Truth | None, small_sample: bool) -> "PrecisionCurve":
-        schedule, row = schedule_of(design), average_row(averaged := about_average(design))
+        averaged = about_average(design)
+        schedule = schedule_of(design)
+        row = average_row(averaged)
         cells = (
             true_cells(make_scenario(design, truth))
             if truth is not None
             else planned_cells(schedule)
         )
-        slope, _, variance = score_moments(cells)
-        reach = np.linalg.solve(slope, row)
-        gammas = leverage(cells, row[None]) if small_sample else None
-        return cls(averaged, float(reach @ variance @ reach), gammas)
+        Q, _, W = score_moments(cells)
+        L_Q_inverse = np.linalg.solve(Q, row)
+        correction = None
+        if small_sample:
+            correction = Correction(*leverage(cells, row[None])).for_clusters(schedule.cluster_size)
+        return cls(averaged, float(L_Q_inverse @ W @ L_Q_inverse), correction)
 
     def half_width(self, n: Any) -> Any:
         schedule = schedule_of(self.design)
-        units, square = n / schedule.cluster_size, self.variance / n
-        if self.gammas is not None:
-            gamma, gamma_l = (each / schedule.cluster_size for each in self.gammas)
-            square = square * (1 + gamma / units) * (1 + (1 + gamma - gamma_l) / (units - 1))
-        return planned_test(self.design, units).critical_t * np.sqrt(square)
+        units = n / schedule.cluster_size
+        variance_of_n = self.variance / n
+        if (correction := self.correction) is not None:
+            variance_of_n = (
+                variance_of_n
+                * correction.variance_inflation(units)
+                * correction.sandwich_inflation(units)
+            )
+        return planned_test(self.design, units).critical_t * np.sqrt(variance_of_n)
 
     def scaled(self, factor: float) -> "PrecisionCurve":
-        return PrecisionCurve(self.design, factor * self.variance, self.gammas)
+        return PrecisionCurve(self.design, factor * self.variance, self.correction)
 
     def assurance(self, n: Any, half_width: float) -> Any:
         """The chance of an interval no wider than this."""
         units = n / schedule_of(self.design).cluster_size
-        sandwich = 1 if self.gammas else (units - 1) / units  # The correction holds it already.
+        sandwich = 1 if self.correction else (units - 1) / units  # The correction holds it already.
         return special.chdtr(
             units - 1, (units - 1) * sandwich * (half_width / self.half_width(n)) ** 2
         )
 
-    def size(self, goal: Goal) -> int:
+    def size(self, goal: WidthTarget) -> int:
         def is_met(n: int) -> bool:
             if goal.assurance is None:
                 return bool(self.half_width(n) <= goal.half_width)
@@ -147,28 +165,26 @@ class PrecisionCurve:
 
 def smallest_size(is_met: Callable[[int], bool], design: Design, start: int, step: int) -> int:
     """Bracket it from `start` in growing steps, then bisect, in whole clusters."""
-    size, fewest = schedule_of(design).cluster_size, schedule_of(design).fewest_units
+    size = schedule_of(design).cluster_size
+    fewest = schedule_of(design).fewest_units
     return size * smallest_whole(
         lambda units: is_met(units * size), fewest, start // size, step // size
     )
 
 
 def smallest_whole(is_met: Callable[[int], bool], least: int, start: int, step: int) -> int:
-    fails, passes, step = start - 1, start, max(step, 1)
+    fails = start - 1
+    passes = start
+    step = max(step, 1)
     while not is_met(passes):
-        fails, passes, step = passes, passes + step, 2 * step
+        fails = passes
+        passes = passes + step
+        step = 2 * step
     while fails >= least and is_met(fails):
-        fails, passes, step = max(fails - step, least - 1), fails, 2 * step
+        passes = fails
+        fails = max(fails - step, least - 1)
+        step *= 2
     while passes - fails > 1:
         middle = (fails + passes) // 2
         fails, passes = (fails, middle) if is_met(middle) else (middle, passes)
     return passes
-
-
-def interval_in_words(design: Design) -> str:
-    what = (
-        "contrast of the average"
-        if design.contrast and np.count_nonzero(design.contrast) > 1
-        else "average"
-    )
-    return f"{100 * (1 - design.alpha):g}% interval for the {what} {effect_name(design)}"

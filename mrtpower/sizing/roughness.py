@@ -8,28 +8,34 @@ import numpy as np
 
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.design.curves import Shape
+from mrtpower.design.design import Design, outcome_of, schedule_of, warnings_about
 from mrtpower.design.filling import true_cells
-from mrtpower.design.plan import Design, doubts_about, outcome_of, schedule_of
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.schedule import Schedule, missed_by_controls
 from mrtpower.design.truth import AS_PLANNED, FEEDBACK_FIELDS, OneTruth, Truth
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 
 # The codes of the warnings that concern only the formula, and that simulation answers.
-FORMULA_DOUBTS = ("controls_miss_effect", "controls_miss_base_rate")
+FORMULA_WARNINGS = ("controls_miss_effect", "controls_miss_base_rate")
 
 
 class Roughness(NamedTuple):
-    """`when` ends the sentence "The formula is rough ...", and `field` is the input at fault."""
+    """One reason why the corrected formula cannot be trusted.
+
+    `when` ends the sentence "The formula is rough ...", and `field` is the input at fault.
+    """
 
     field: str
     when: str
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Within these the formula is trusted. All but the first three are divided by the units."""
+class RoughnessLimits:
+    """The limits within which the corrected formula is trusted.
+
+    All but the first three are divided by the units.
+    """
 
     fewest_units: int
     fewest_df: int
@@ -44,7 +50,7 @@ class Limits:
 
 
 # Past these, simulation has shown the power more than two points out, which earns a note.
-BY_TWO_POINTS = Limits(
+BY_TWO_POINTS = RoughnessLimits(
     fewest_units=12,
     fewest_df=4,
     fewest_for_uneven_rows=20,
@@ -57,7 +63,7 @@ BY_TWO_POINTS = Limits(
     tails_matter_below=100,
 )
 # Past these it can be over half a point out, and `plan` simulates.
-BY_HALF_A_POINT = Limits(
+BY_HALF_A_POINT = RoughnessLimits(
     fewest_units=20,
     fewest_df=12,
     fewest_for_uneven_rows=40,
@@ -71,20 +77,27 @@ BY_HALF_A_POINT = Limits(
 )
 _MANY_IN_A_SUBGROUP = 300
 _MOST_MISSED_LOG_RATE = 0.05
-_MOST_MISSED_SHARE, _MOST_UNCOUNTED_POWER = 0.01, 0.002
+_MOST_MISSED_SHARE = 0.01
+_MOST_UNCOUNTED_POWER = 0.002
 _MOST_WIDTH_LEVERAGE = 0.012
 
 
-def roughness(curve: PowerCurve, truth: Truth | None, n: int, limits: Limits) -> Roughness | None:
+def roughness(
+    curve: PowerCurve, truth: Truth | None, n: int, limits: RoughnessLimits
+) -> Roughness | None:
     assert curve.correction is not None
-    design, truth, schedule = curve.design, truth or AS_PLANNED, schedule_of(curve.design)
-    units, rank = n // schedule.cluster_size, len(schedule.contrast)
-    gamma, gamma_l = curve.correction.gamma, curve.correction.gamma_l
+    design = curve.design
+    truth = truth or AS_PLANNED
+    schedule = schedule_of(curve.design)
+    units = n // schedule.cluster_size
+    rank = len(schedule.contrast)
+    gamma = curve.correction.gamma
+    gamma_l = curve.correction.gamma_l
     is_skewed = truth.errors["kind"] == "exponential"
     is_heavy = truth.errors.get("df", math.inf) < limits.heavy_below_df
     # A learner's weights, or a ratio's, make people more unequal than the formula was fitted on.
     is_uneven = bool(design.adaptive) or not schedule.outcome.link.is_linear
-    if units < limits.fewest_units or units - schedule.spent < limits.fewest_df:
+    if units < limits.fewest_units or units - schedule.model_df < limits.fewest_df:
         return Roughness("n", f"with so few {'clusters' if design.cluster_size else 'people'}")
     if curve.correction.scarcity / units > limits.scarcity:
         return Roughness("base_rate", "with so few events, or so large a ratio")
@@ -109,22 +122,24 @@ def lack_of_formula(truth: OneTruth) -> Roughness | None:
         return Roughness("truth", "for trials that your own function makes")
     if truth and truth.learner is not None:
         return Roughness("truth.learner", "for a particular learner, but only for the worst")
-    for name in FEEDBACK_FIELDS if truth else ():
-        if getattr(truth, name):
-            return Roughness(f"truth.{name}", "when the past feeds back into the trial")
+    if truth:
+        for name in FEEDBACK_FIELDS:
+            if getattr(truth, name):
+                return Roughness(f"truth.{name}", "when the past feeds back into the trial")
     return None
 
 
 def reason_to_simulate(
-    design: Design, truth: Truth | None, n: int, goal: Goal | None
+    design: Design, truth: Truth | None, n: int, goal: WidthTarget | None
 ) -> Roughness | None:
     """Why the corrected formula's answer of `n` people might not deliver."""
-    with collect_warnings() as doubts:
+    with collect_warnings() as warnings:
         curve = PowerCurve.of(design, truth, small_sample=True)
         scenario = make_scenario(design, truth)
     if _misses_the_effect(curve, scenario, n, has_truth=truth is not None):
         return Roughness("effect_terms", "when the effect's terms cannot follow the effect")
-    schedule, truth = scenario.schedule, scenario.truth
+    schedule = scenario.schedule
+    truth = scenario.truth
     if design.states and _stays_in_state(schedule) and not _has_large_subgroups(schedule, n):
         return Roughness("transition", "for subgroups, whose sizes are left to chance")
     if truth.icc or truth.rate_cv:
@@ -133,7 +148,9 @@ def reason_to_simulate(
     if not schedule.outcome.link.is_linear:
         if missed_by_controls(np.log(scenario.mean), schedule) > _MOST_MISSED_LOG_RATE:
             return Roughness("control_terms", "when the controls do not follow the base rate")
-        if any(doubt.code in FORMULA_DOUBTS for doubt in (*doubts_about(design), *doubts)):
+        if any(
+            warning.code in FORMULA_WARNINGS for warning in (*warnings_about(design), *warnings)
+        ):
             return Roughness("control_terms", "when the controls do not span the effect's terms")
     if rough := roughness(curve, truth, n, BY_HALF_A_POINT):
         return rough

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
-from mrtpower.sizing.noncentrality import score_moments
+from mrtpower.sizing.standard_formula import score_moments
 
 _VALUES_AT_ONCE = 2**16
 
@@ -19,19 +19,22 @@ def skewness(cells: Cells, contrast: Floats) -> tuple[float, ...]:
     """The shift, tilt, skew and scarcity of `Correction`; none if the effect is a difference."""
     if cells.relative_moments is None:
         return ()
-    slope, mean, variance = score_moments(cells)
-    reach = np.linalg.solve(slope, contrast.T).T
-    standard = np.linalg.solve(np.linalg.cholesky(reach @ variance @ reach.T), reach)
-    direction = standard @ mean / (np.linalg.norm(standard @ mean) or 1.0)
+    Q, mean_score, W = score_moments(cells)
+    L_Q_inverse = np.linalg.solve(Q, contrast.T).T
+    standard = np.linalg.solve(np.linalg.cholesky(L_Q_inverse @ W @ L_Q_inverse.T), L_Q_inverse)
+    direction = standard @ mean_score / (np.linalg.norm(standard @ mean_score) or 1.0)
     states, options = cells.prob.shape[:2]
     by_state = standard.reshape(len(standard), states, 1, -1).transpose(1, 2, 0, 3)
-    (second, third), rows = cells.relative_moments, cells.seen * cells.enrolled * cells.prob
+    (second, third) = cells.relative_moments
+    rows = cells.seen * cells.enrolled * cells.prob
     weight = np.asarray(cells.weight * cells.reweighting)
 
-    cubes, scarcity = np.zeros((2, 2)), 0.0
-    for window, x in cells.windows(max(_VALUES_AT_ONCE // (options * len(slope)), 16)):
+    cubes = np.zeros((2, 2))
+    scarcity = 0.0
+    for window, x in cells.windows(max(_VALUES_AT_ONCE // (options * len(Q)), 16)):
         u = by_state @ x * weight[:, :, None, window]
-        along, length = direction @ u, np.add.reduce(u * u, 2)
+        along = direction @ u
+        length = np.add.reduce(u * u, 2)
         moments = np.array([third[..., window], second[..., window] ** 2]) * rows[..., window]
         cubes += np.tensordot(moments * along, [along**2, length], axes=([1, 2, 3], [1, 2, 3]))
         scarcity += np.sum(moments[1] * second[..., window] * length**2)

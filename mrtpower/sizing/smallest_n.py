@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.sizing.correction import Correction
 from mrtpower.sizing.distributions import flattened
 from mrtpower.sizing.hypothesis_test import Test
+from mrtpower.sizing.small_sample_formula import Correction
+from mrtpower.sizing.standard_formula import standard_power
 
 
 def smallest_n(
@@ -34,25 +35,27 @@ def smallest_n(
     if terms:  # A skewed estimate can beat the bound.
         is_skewed = Correction(*terms).scarcity > 0
         fails, step = np.where(is_skewed, (fewest - 1, fails + step), (fails, step))
-    passes, reached = np.full(fails.size, np.inf), np.zeros(fails.size)
-    open_ = np.arange(fails.size)
+    passes = np.full(fails.size, np.inf)
+    reached = np.zeros(fails.size)
+    unsettled = np.arange(fails.size)
     # The first step all but reaches N, so the rest start short. Each is twice the last.
     later_step = np.ceil(step / 4)
-    while open_.size:
-        low, high = fails[open_], passes[open_]
-        n = np.where(np.isinf(high), low + step[open_], np.floor((low + high) / 2))
-        test, noncentrality = (
-            Test(rank[open_], n - model_df[open_], alpha[open_]),
-            n * per_unit[open_],
-        )
+    while unsettled.size:
+        low = fails[unsettled]
+        high = passes[unsettled]
+        n = np.where(np.isinf(high), low + step[unsettled], np.floor((low + high) / 2))
+        test = Test(rank[unsettled], n - model_df[unsettled], alpha[unsettled])
         if terms:
-            power = Correction(*(term[open_] for term in terms)).power(test, noncentrality, n)
+            own = Correction(*(term[unsettled] for term in terms))
+            power = own.power(test, n * per_unit[unsettled], n)
         else:
-            power = test.power(noncentrality)
-        enough = power >= target[open_]
-        passes[open_[enough]], reached[open_[enough]] = n[enough], power[enough]
-        fails[open_[~enough]] = n[~enough]
-        step, later_step = later_step, 2 * later_step
+            power = standard_power(test, per_unit[unsettled], n)
+        enough = power >= target[unsettled]
+        passes[unsettled[enough]] = n[enough]
+        reached[unsettled[enough]] = power[enough]
+        fails[unsettled[~enough]] = n[~enough]
+        step = later_step
+        later_step = 2 * later_step
         # Past 2**53 doubles skip whole numbers, so the gap that counts as closed grows.
-        open_ = (passes - fails > np.maximum(1, fails * 5e-16)).nonzero()[0]
+        unsettled = (passes - fails > np.maximum(1, fails * 5e-16)).nonzero()[0]
     return passes.reshape(shape), reached.reshape(shape)

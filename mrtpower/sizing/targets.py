@@ -5,7 +5,7 @@ from typing import Any
 from mrtpower.checks import valid
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 
 
 def check_target(design: Design, power: Any) -> float:
@@ -23,7 +23,8 @@ def check_target(design: Design, power: Any) -> float:
 
 
 def check_people(design: Design, n: Any) -> int:
-    people, schedule = valid.whole("n", n, 1), schedule_of(design)
+    people = valid.whole("n", n, 1)
+    schedule = schedule_of(design)
     valid.number("n", people)
     size = schedule.cluster_size
     if people < schedule.fewest_people:

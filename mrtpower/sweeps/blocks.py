@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, collect_warnings
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.simulation.recipe import Recipe, make_recipe
@@ -22,18 +22,26 @@ from mrtpower.simulation.streams import stream_id
 from mrtpower.sweeps.calibration import calibrated
 
 # One byte a replicate records what happened to it.
-REJECTED, NULL_REJECTED, FAILED, CLIPPED = 1, 2, 4, 8
+REJECTED = 1
+NULL_REJECTED = 2
+FAILED = 4
+CLIPPED = 8
 # Work is measured in simulated decisions. The least hides a scheduler's cost; the most bounds
 # what a kill loses and how long Ctrl-C waits. Past so many cores the most grows with them, since
 # one scheduler hands out every task.
-_LEAST_WORK, _MOST_WORK, _MANY_CORES = 20_000_000, 250_000_000, 50
-_TASKS_WANTED, _TASKS_A_CORE, _CORES_IF_UNKNOWN = 32, 8, 12
+_LEAST_WORK = 20_000_000
+_MOST_WORK = 250_000_000
+_MANY_CORES = 50
+_TASKS_WANTED = 32
+_TASKS_A_CORE = 8
+_CORES_IF_UNKNOWN = 12
 # What a trial and a block cost beyond their decisions.
-_TRIAL_WORK, _BLOCK_WORK = 2_000, 250_000
+_TRIAL_WORK = 2_000
+_BLOCK_WORK = 250_000
 
 
 @dataclass(frozen=True)
-class Cell:
+class GridCell:
     """Everything that decides a cell's replicates. `content` is canonical JSON."""
 
     content: str
@@ -43,7 +51,7 @@ class Cell:
     @classmethod
     def of(
         cls, design: Design, truth: Truth | None, n: int | dict[str, Any], sweep_seed: int
-    ) -> "Cell":
+    ) -> "GridCell":
         """In place of `n`, a target asks for the cell to be calibrated."""
         content = json.dumps([design.to_dict(), truth.to_dict() if truth else {}, n])
         return cls(content, cell_seed(content, sweep_seed), stream_id())
@@ -60,8 +68,10 @@ def cell_seed(content: str, sweep_seed: int) -> int:
 
 @dataclass(frozen=True)
 class Block:
+    """One task of a sweep: a range of a cell's replicates, or its calibration."""
+
     index: int  # The cell's place in the flattened grid
-    cell: Cell
+    cell: GridCell
     start: int
     stop: int
     keep: bool
@@ -96,7 +106,8 @@ def split(
     whole: Block, design: Design, n: int, work: Callable[[], int]
 ) -> Iterator[tuple[Block, float]]:
     """Blocks of about `work()`, each with its own work."""
-    start, each = whole.start, trial_work(design, n)
+    start = whole.start
+    each = trial_work(design, n)
     while start < whole.stop:
         stop = min(start + replicates_within(work(), each), whole.stop)
         yield (
@@ -115,7 +126,8 @@ def bundle(blocks: Iterable[tuple[Block, float]], work: Callable[[], int]) -> It
         total += own
         if total >= 0.7 * work():
             yield task
-            task, total = [], 0
+            task = []
+            total = 0
     if task:
         yield task
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.progress import watched_by
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.truth import Truth
-from mrtpower.design.wording import learner_notes
 from mrtpower.simulation.precision import people_for_width
 from mrtpower.simulation.search import Search, serve_all
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 from mrtpower.sizing.targets import check_target
+from mrtpower.wording.learner import learner_notes
 
 
 def target_of(design: Design, target: Any) -> dict[str, Any]:
-    if isinstance(target, Goal):
+    if isinstance(target, WidthTarget):
         return {"half_width": target.half_width, "assurance": target.assurance}
     return {"power": check_target(design, target)}
 
@@ -29,9 +29,10 @@ def calibrated(content: str, seed: int) -> tuple[float, float, str]:
     try:
         # The client has given the warnings, and has the sweep's own bar.
         with collect_warnings(), watched_by(lambda what, share: None):
-            design, truth = Design(**plan), Truth(**assumed)
+            design = Design(**plan)
+            truth = Truth(**assumed)
             if "power" not in target:
-                widths = people_for_width(design, Goal(**target), truth, None, seed, 1)
+                widths = people_for_width(design, WidthTarget(**target), truth, None, seed, 1)
                 notes = widths.simulation.result().notes + learner_notes(design)
                 return widths.simulation.n, widths.assurance, " ".join(notes)
             search = Search(design, truth, target["power"], None, seed, 1)
@@ -52,7 +53,8 @@ class Calibrations:
         self._first: dict[str, int] = {}
 
     def is_needed(self, index: int, key: str, seed: int) -> bool:
-        self.seed[index], first = seed, self._first.setdefault(key, index)
+        self.seed[index] = seed
+        first = self._first.setdefault(key, index)
         if first == index or key in self.waiting:
             self.waiting.setdefault(key, []).append(index)
         else:

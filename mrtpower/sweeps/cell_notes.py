@@ -12,7 +12,10 @@ from mrtpower.checks.notes import Note
 
 
 class CellNotes:
-    """`texts` is None until a cell has a note. Cells with the same notes share one text."""
+    """The notes of each cell of a sweep.
+
+    `texts` is None until a cell has a note. Cells with the same notes share one text.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -27,9 +30,10 @@ class CellNotes:
         if self.texts is None:
             self.texts = np.full(self._size, "", dtype=object)
         self.texts[index] = sys.intern(" ".join([self.texts[index], *notes]).lstrip())
-        for note in notes if is_summarised else ():
-            if self._first.setdefault(note.code, note) != note:
-                self._varies.add(note.code)
+        if is_summarised:
+            for note in notes:
+                if self._first.setdefault(note.code, note) != note:
+                    self._varies.add(note.code)
         self._cells.update({note.code for note in notes})
 
     def summary(self) -> Iterator[str]:

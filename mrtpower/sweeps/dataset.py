@@ -14,7 +14,7 @@ from mrtpower._version import __version__
 from mrtpower.checks import valid
 from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 from mrtpower.files.output import json_text, replacing, write_csv
 from mrtpower.simulation.rates import rate_se
@@ -96,19 +96,21 @@ def _long_name(path: tuple[str, ...]) -> str:
 
 def _coordinates(axis: Axis) -> dict[str, Any]:
     """The axis's labels, and beside them the numbers that each label stands for."""
-    paths, is_text = axis.paths, isinstance(axis.labels[0], str)
+    paths = axis.paths
+    is_text = isinstance(axis.labels[0], str)
     is_one_field = len(paths) == 1 and dimension_of(paths[0]) == axis.dimension
     about = {"long_name": _long_name(paths[0] if is_one_field else (axis.dimension,))}
     coordinates = {axis.dimension: (axis.dimension, _labels(axis.labels, is_text), about)}
-    for path in paths if not is_one_field else ():
-        values = [changes.get(path) for changes in axis.changes]
-        if all(map(valid.is_number, values)) and path != ("n",):
-            numbers = np.array(values, dtype=np.float64)
-            coordinates[dimension_of(path)] = (
-                axis.dimension,
-                numbers,
-                {"long_name": _long_name(path)},
-            )
+    if not is_one_field:
+        for path in paths:
+            values = [changes.get(path) for changes in axis.changes]
+            if all(map(valid.is_number, values)) and path != ("n",):
+                numbers = np.array(values, dtype=np.float64)
+                coordinates[dimension_of(path)] = (
+                    axis.dimension,
+                    numbers,
+                    {"long_name": _long_name(path)},
+                )
     return coordinates
 
 
@@ -182,7 +184,9 @@ def _as_text(notes: NDArray[Any]) -> NDArray[Any]:
 def _provenance(grid: Grid, tally: "Tally | None") -> dict[str, Any]:
     """Text and 32-bit integers only, which is all that netCDF 3 holds."""
     design = dict(grid.base)
-    truth, n, target = design.pop("truth"), design.pop("n"), design.pop("power")
+    truth = design.pop("truth")
+    n = design.pop("n")
+    target = design.pop("power")
     widths = {key: design.pop(key) for key in _WIDTHS if key in design}
     attributes = {
         **widths,

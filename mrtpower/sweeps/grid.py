@@ -12,13 +12,13 @@ from mrtpower.checks import limits, valid
 from mrtpower.checks.problems import InputError
 from mrtpower.design.changes import Spec, changed, dotted_names, is_part_of_a_curve, path_of
 from mrtpower.design.curves import SHAPE_KEYS, Shape, plain
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth, refuse_own_learner
 from mrtpower.files.output import json_text
-from mrtpower.sizing.precision import Goal
+from mrtpower.sizing.precision import WidthTarget
 
-Path: TypeAlias = tuple[str, ...]
-Changes: TypeAlias = dict[Path, Any]
+FieldPath: TypeAlias = tuple[str, ...]
+Changes: TypeAlias = dict[FieldPath, Any]
 _TARGETS = ("power", "half_width", "assurance")
 _SETTINGS = {"n": ("n",)} | {f"{p}{name}": (name,) for name in _TARGETS for p in ("", "target_")}
 _LONGEST_LABEL = 60
@@ -26,18 +26,21 @@ _LONGEST_LABEL = 60
 
 @dataclass(frozen=True)
 class Axis:
-    """`dimension` names it in the Dataset; each of its `labels` makes some `changes`."""
+    """One axis of a sweep.
+
+    `dimension` names it in the Dataset; each of its `labels` makes some `changes`.
+    """
 
     dimension: str
     labels: list[Any]
     changes: list[Changes]
 
     @property
-    def paths(self) -> list[Path]:
+    def paths(self) -> list[FieldPath]:
         return list(dict.fromkeys(path for changes in self.changes for path in changes))
 
 
-def dimension_of(path: Path) -> str:
+def dimension_of(path: FieldPath) -> str:
     return _plain_name(f"target_{path[0]}" if path[0] in _TARGETS else "_".join(path))
 
 
@@ -73,6 +76,8 @@ def plain_value(value: Any) -> Any:
 
 
 class Grid:
+    """A design and a truth, with the axes along which they are varied."""
+
     def __init__(self, base: Spec, over: Any) -> None:
         """`base` holds the design's keys, with "truth", "n" and "power"."""
         if not isinstance(over, Mapping):
@@ -86,7 +91,8 @@ class Grid:
         self.size = math.prod(sizes)
         limits.check_limit("The number of cells", self.size, limits.GRID_CELLS, "Split the sweep.")
         valid.check_size("over", over, limits.BASIS_VALUES)
-        self.base, self._known = base, dotted_names(base) | _SETTINGS
+        self.base = base
+        self._known = dotted_names(base) | _SETTINGS
         self.axes = [self._axis(name, values) for name, values in over.items()]
         # As plain data, from which `sweep` makes the same grid again.
         self.over = {
@@ -175,9 +181,10 @@ class Grid:
                 changes[path] = value
         return changes
 
-    def _check_applies(self, path: Path) -> None:
+    def _check_applies(self, path: FieldPath) -> None:
         """Refuse a part that the curve does not have, unless an axis changes the curve's shape."""
-        curve, key = path[:-1], path[-1]
+        curve = path[:-1]
+        key = path[-1]
         if key in ("mean", "shape") or not is_part_of_a_curve(self.base, path):
             return
         if any(other in (curve[: len(other)], (*curve, "shape")) for other in self.paths):
@@ -202,10 +209,13 @@ class Grid:
     def cell(self, changes: Changes) -> tuple[Design, Truth | None, Any, Any]:
         """The design, the truth, n, and the target power or width. Raises if impossible."""
         spec = changed(self.base, changes)
-        truth, n, target = spec.pop("truth"), spec.pop("n"), spec.pop("power")
-        half_width, assurance = spec.pop("half_width", None), spec.pop("assurance", None)
+        truth = spec.pop("truth")
+        n = spec.pop("n")
+        target = spec.pop("power")
+        half_width = spec.pop("half_width", None)
+        assurance = spec.pop("assurance", None)
         if self.has_width:
-            target = Goal.of(half_width, assurance)
+            target = WidthTarget.of(half_width, assurance)
         if not isinstance(truth, Mapping | None):
             raise InputError(
                 "`truth` is {truth!v}. Give a `Truth()`.", code="not_a_truth", truth=truth
@@ -226,7 +236,7 @@ def _length(name: Any, values: Any) -> int:
     return valid.length(values)
 
 
-def _together(name: Any, paths: list[Path], item: Any) -> Changes:
+def _together(name: Any, paths: list[FieldPath], item: Any) -> Changes:
     if len(paths) == 1:
         return {paths[0]: item}
     if not isinstance(item, list) or len(item) != len(paths):

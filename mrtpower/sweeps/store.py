@@ -28,6 +28,8 @@ _BLOCK_NAME = re.compile(r"(\d+)-(\d+)(-kept)?\.npz")
 
 
 class Store:
+    """A folder that keeps a sweep's finished blocks."""
+
     def __init__(self, folder: Any, seed: int | None) -> None:
         """`self.seed` is that of the store's first sweep, for sweeps that give none."""
         if not isinstance(folder, str | os.PathLike):
@@ -100,7 +102,8 @@ class Store:
     def _cover(self, wanted: Block) -> Iterator[Finished | Block]:
         position = wanted.start
         for stored, path in self._listing(wanted):
-            start, stop = max(stored.start, position), min(stored.stop, wanted.stop)
+            start = max(stored.start, position)
+            stop = min(stored.stop, wanted.stop)
             if start >= stop or (finished := _load(stored, path)) is None:
                 continue
             if position < start:
@@ -133,7 +136,8 @@ def _load(block: Block, path: Path) -> Finished | None:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             if arrays["about"] != _identity(block):
                 return None
-            details, note = arrays["details"] if block.keep else None, str(arrays.get("note", ""))
+            details = arrays["details"] if block.keep else None
+            note = str(arrays.get("note", ""))
             return Finished(block, arrays["outcomes"], details, note=note)
     except Exception:  # Damage surfaces as many kinds of error, and each means "run it again".
         return None

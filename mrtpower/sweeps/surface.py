@@ -12,23 +12,23 @@ from mrtpower.checks.arrays import Bools, Floats
 from mrtpower.checks.notes import Note, distinct
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.cells import Cells
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.filling import planned_cells, true_cells
-from mrtpower.design.plan import Design, schedule_of
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth, has_feedback
-from mrtpower.design.wording import learner_notes
-from mrtpower.sizing.correction import Correction
 from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.leverage import remembered_leverage
-from mrtpower.sizing.noncentrality import noncentrality
 from mrtpower.sizing.notes import notes_on
 from mrtpower.sizing.power_curve import PowerCurve
-from mrtpower.sizing.precision import Goal, PrecisionCurve
+from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
 from mrtpower.sizing.skewness import skewness
+from mrtpower.sizing.small_sample_formula import Correction
 from mrtpower.sizing.smallest_n import smallest_n
+from mrtpower.sizing.standard_formula import noncentrality
 from mrtpower.sizing.targets import check_people, check_target
 from mrtpower.sweeps.cell_notes import CellNotes
 from mrtpower.sweeps.grid import Changes, Grid
+from mrtpower.wording.learner import learner_notes
 
 _CELLS_AT_ONCE = 512
 _TERMS = len(Correction._fields)
@@ -36,28 +36,36 @@ _NO_CORRECTION = (0.0,) * _TERMS
 
 
 # A cell's place, design, truth and goal; its noncentrality and correction; and its warnings.
-_Asked: TypeAlias = tuple[int, Design, Truth | None, Goal | None, tuple[float, ...], list[Note]]
+_Asked: TypeAlias = tuple[
+    int, Design, Truth | None, WidthTarget | None, tuple[float, ...], list[Note]
+]
 
 
 class Surface:
-    """`reason` is empty for a cell that is possible. `small_sample` is how N is chosen."""
+    """The formula's answer for each cell of a grid.
+
+    `reason` is empty for a cell that is possible. `small_sample` is how N is chosen.
+    """
 
     def __init__(self, grid: Grid, small_sample: bool) -> None:
-        self.grid, self.small_sample = grid, small_sample
+        self.grid = grid
+        self.small_sample = small_sample
         self._answers = np.full((4, grid.size), np.nan)
         self.n, self.formula_power, self.closed_form_power, self.small_sample_power = self._answers
         self.alpha = np.full(grid.size, np.nan)
         self.precision = np.full((2, grid.size * grid.has_width), np.nan)
         self.reason = np.full(grid.size, "", dtype=object)
         # How many cells gave a warning, and the first of them.
-        self.warned, self.first_warning = 0, ""
+        self.warned = 0
+        self.first_warning = ""
         self.decisions = 0.0  # In one trial of every cell
         self.notes = CellNotes(grid.size)
         self._batch: list[_Asked] = []
 
         cells = enumerate(grid.changes())
         while batch := list(itertools.islice(cells, _CELLS_AT_ONCE)):
-            self._solve(np.array([row for cell in batch if (row := self._terms(*cell))], float))
+            terms = [self._terms(*cell) for cell in batch]
+            self._solve(np.array([row for row in terms if row], float))
             self._gather_notes()
 
     def _gather_notes(self) -> None:
@@ -78,9 +86,10 @@ class Surface:
             with collect_warnings() as warnings:
                 design, truth, n, target = self.grid.cell(changes)
                 schedule = schedule_of(design)
-                if goal := target if isinstance(target, Goal) else None:
+                if goal := target if isinstance(target, WidthTarget) else None:
                     n = self._for_width(index, design, truth, n, goal)
-                cells, contrast = planned_cells(schedule), schedule.contrast
+                cells = planned_cells(schedule)
+                contrast = schedule.contrast
                 planned = noncentrality(cells, contrast)
                 for_size = _correction(cells, contrast) if self.small_sample else _NO_CORRECTION
                 true = (
@@ -89,22 +98,25 @@ class Surface:
                     else (planned, *_correction(cells, contrast))
                 )
             if n is None:
-                n, target = np.nan, check_target(design, target)
+                n = np.nan
+                target = check_target(design, target)
                 PowerCurve(design, planned).check_has_effect()
             else:
-                n, target = check_people(design, n), np.nan
+                n = check_people(design, n)
+                target = np.nan
         except InputError as error:
             self.reason[index] = error.note
             return None
         if warnings:
-            self.warned, self.first_warning = self.warned + 1, self.first_warning or warnings[0]
+            self.warned = self.warned + 1
+            self.first_warning = self.first_warning or warnings[0]
         self._batch.append((index, design, truth, goal, true, warnings))
-        test = len(contrast), schedule.spent, schedule.fewest_units, design.alpha, target
+        test = len(contrast), schedule.model_df, schedule.fewest_units, design.alpha, target
         sizes = n, schedule.cluster_size, schedule.availability.size
         return index, *sizes, planned, *test, *true, *for_size
 
     def _for_width(
-        self, index: int, design: Design, truth: Truth | None, n: Any, goal: Goal
+        self, index: int, design: Design, truth: Truth | None, n: Any, goal: WidthTarget
     ) -> int:
         """N, by the plan; the width and assurance that are kept are those under the truth."""
         curve = PrecisionCurve.of(design, None, self.small_sample)
@@ -119,16 +131,18 @@ class Surface:
         """The slow special functions are called once for a batch of cells."""
         if not rows.size:
             return
-        index, n, size, decisions, planned, rank, spent, fewest, alpha, target, true, *terms = (
+        index, n, size, decisions, planned, rank, model_df, fewest, alpha, target, true, *terms = (
             rows.T
         )
-        cells, free, has_form = index.astype(np.int64), np.isnan(n), ~np.isnan(true)
+        cells = index.astype(np.int64)
+        free = np.isnan(n)
+        has_form = ~np.isnan(true)
 
         def correction(first: int, kept: Bools) -> Correction:
             return Correction(*(x[kept] for x in terms[first:][:_TERMS])).for_clusters(size[kept])
 
         def test(units: Floats, kept: Any) -> Test:
-            return Test(rank[kept], (units - spent)[kept], alpha[kept])
+            return Test(rank[kept], (units - model_df)[kept], alpha[kept])
 
         for_size = correction(_TERMS, free) if self.small_sample else None
         per_unit = (planned * size)[free]
@@ -136,7 +150,9 @@ class Surface:
             smallest_n(per_unit, fewest[free], test(fewest, free), target[free], for_size)[0]
             * size[free]
         )
-        self.n[cells], self.alpha[cells], units = n, alpha, n / size
+        self.n[cells] = n
+        self.alpha[cells] = alpha
+        units = n / size
         power = self.formula_power[cells] = test(units, slice(None)).power(n * planned)
         own = has_form & (true != planned)
         power[own] = test(units, own).power((n * true)[own])
@@ -168,5 +184,6 @@ def _closed_form(design: Design, truth: Truth) -> tuple[float, ...]:
     scenario = make_scenario(design, truth)
     if has_feedback(truth):
         return np.nan, *_NO_CORRECTION
-    cells, contrast = true_cells(scenario), scenario.schedule.contrast
+    cells = true_cells(scenario)
+    contrast = scenario.schedule.contrast
     return noncentrality(cells, contrast), *_correction(cells, contrast)

@@ -12,12 +12,12 @@ from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.checks.quoting import listed, percent
-from mrtpower.design.plan import Design, schedule_of
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.truth import Truth, check_truth, refuse_own_learner
 from mrtpower.simulation.backend import Backend, Threads, check_backend
 from mrtpower.simulation.rates import check_replicates, exceeds_level
 from mrtpower.simulation.running import check_threads
-from mrtpower.sizing.precision import refuse_two_goals
+from mrtpower.sizing.precision import refuse_two_targets
 from mrtpower.sizing.targets import check_small_sample, check_target
 from mrtpower.sweeps.dataset import check_dimensions, to_dataset
 from mrtpower.sweeps.grid import Grid
@@ -65,6 +65,17 @@ def sweep(
         half_width: Size them as `precision_size` does, and not for power. It may be an axis.
         assurance: For that sizing. It may be an axis too.
         calibrate: Also find each cell's `calibrated_n`, as `calibrate` does under its truth.
+
+    Returns:
+        An `xarray.Dataset` with a dimension for each axis, and variables such as `n`,
+        `small_sample_power`, `power` and `type1`.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> sizes = mrt.sweep(design, {"effect": [0.1, 0.2]}, replicates=0)
+        >>> sizes["n"].values.tolist()
+        [34.0, 11.0]
     """
     schedule_of(design)
     if callable(truth):
@@ -72,8 +83,10 @@ def sweep(
             "`truth` is a function, which a sweep cannot record. Use `simulate_power()`.",
             code="cannot_record_function",
         )
-    backend, calibrate = check_backend(backend), valid.switch("calibrate", calibrate)
-    replicates, workers = check_replicates(replicates, 0), Threads(check_threads(threads))
+    backend = check_backend(backend)
+    calibrate = valid.switch("calibrate", calibrate)
+    replicates = check_replicates(replicates, 0)
+    workers = Threads(check_threads(threads))
     keep = valid.switch("keep_replicates", keep_replicates)
     settings = {
         "n": n if n is None else valid.whole("n", n, 1),
@@ -93,7 +106,7 @@ def sweep(
             assurance=assurance,
         )
     if grid.has_width:
-        refuse_two_goals(power)
+        refuse_two_targets(power)
 
     surface = Surface(grid, check_small_sample(small_sample))
     tally = (
@@ -141,7 +154,8 @@ def _simulate(
 
 
 def _warn_once(surface: Surface, tally: "Tally | None") -> None:
-    size, impossible = surface.grid.size, np.flatnonzero(surface.reason != "")
+    size = surface.grid.size
+    impossible = np.flatnonzero(surface.reason != "")
     if impossible.size:
         warn(
             "{count} of {size} cells are impossible, and are NaN; the variable 'reason' says why. "
@@ -216,7 +230,8 @@ def _note_simulated_cells(surface: Surface, tally: "Tally") -> None:
 
 
 def _level_note(surface: Surface, tally: "Tally") -> Note | None:
-    grid, (type1, high) = surface.grid, _too_high(surface, tally)
+    grid = surface.grid
+    (type1, high) = _too_high(surface, tally)
     if not high.size:
         return None
     cells = (f"{percent(type1[i])} at {grid.name_of(i)}" for i in high[np.argsort(-type1[high])])

@@ -9,13 +9,13 @@ import numpy as np
 from mrtpower.checks import limits
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.progress import progress
-from mrtpower.design.plan import Design
+from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
-from mrtpower.estimation.planned_terms import term_names
+from mrtpower.estimation.data.planned_terms import term_names
 from mrtpower.simulation.backend import Backend, results_of
 from mrtpower.simulation.recipe import check_trial_size
 from mrtpower.sweeps import blocks
-from mrtpower.sweeps.blocks import Block, Cell, Finished
+from mrtpower.sweeps.blocks import Block, Finished, GridCell
 from mrtpower.sweeps.calibration import Calibrations, target_of
 from mrtpower.sweeps.store import Store
 from mrtpower.sweeps.surface import Surface
@@ -25,12 +25,18 @@ _FLAGS = np.array([blocks.REJECTED, blocks.NULL_REJECTED, blocks.FAILED], np.uin
 
 
 class Tally:
-    """Counts are whole numbers, so the order in which blocks return changes nothing."""
+    """The rejections and failures counted in each cell of a sweep.
+
+    Counts are whole numbers, so the order in which blocks return changes nothing.
+    """
 
     def __init__(
         self, surface: Surface, replicates: int, seed: int, keep: bool, calibrate: bool
     ) -> None:
-        self.surface, self.replicates, self.seed, self.keep = surface, replicates, seed, keep
+        self.surface = surface
+        self.replicates = replicates
+        self.seed = seed
+        self.keep = keep
         size = surface.grid.size
         self.counts = np.zeros((len(_FLAGS), size))  # Rejected, likewise with no effect, failed
         self.cell_seed = np.full(size, np.nan)
@@ -41,9 +47,10 @@ class Tally:
         # With `keep`: every cell's effect terms, and which of them each cell has.
         self.terms: dict[str, int] = {}
         self._own_terms: dict[int, list[int]] = {}
-        for index, design, *_ in surface.possible_cells() if keep else ():
-            names = term_names(design)
-            self._own_terms[index] = [self.terms.setdefault(n, len(self.terms)) for n in names]
+        if keep:
+            for index, design, *_ in surface.possible_cells():
+                names = term_names(design)
+                self._own_terms[index] = [self.terms.setdefault(n, len(self.terms)) for n in names]
         kept = size * replicates if keep else 0
         fix = "Keep fewer replicates or cells."
         limits.check_limit(
@@ -90,7 +97,7 @@ class Tally:
             try:
                 if self.replicates:
                     check_trial_size(design, n)
-                    cell = Cell.of(design, truth, n, self.seed)
+                    cell = GridCell.of(design, truth, n, self.seed)
                     self.cell_seed[index] = cell.seed
                     wanted.append(Block(index, cell, 0, self.replicates, self.keep))
             except InputError as error:
@@ -114,7 +121,7 @@ class Tally:
         if self.calibrations is None:
             return []
         try:
-            cell = Cell.of(design, truth, target_of(design, target), self.seed)
+            cell = GridCell.of(design, truth, target_of(design, target), self.seed)
             if self.calibrations.is_needed(index, cell.key, cell.seed):
                 return [Block(index, cell, 0, 1, keep=True, calibrates=True)]
         except InputError as error:
@@ -137,6 +144,7 @@ class Tally:
         self.stream[block.index] = block.cell.stream
         self._counted += finished.outcomes.size
         if finished.details is not None:
-            span, terms = slice(block.start, block.stop), self._own_terms[block.index]
+            span = slice(block.start, block.stop)
+            terms = self._own_terms[block.index]
             self.statistic[block.index, span] = finished.details[0]
             self.estimate[block.index, span, terms] = finished.details[1:]

@@ -14,6 +14,8 @@ from mrtpower_r import _wire
 
 @dataclass(frozen=True, repr=False)
 class GeneratorInR:
+    """An R function that generates a trial, as Python calls it."""
+
     run: Any
     can_fork: bool
 
@@ -32,6 +34,8 @@ class GeneratorInR:
 
 @dataclass(frozen=True)
 class LearnerInR:
+    """An R function that sets the probabilities, as Python calls it."""
+
     run: Any
     number: int
     can_fork: bool
@@ -54,12 +58,16 @@ class LearnerInR:
 
 
 class RegressorInR:
-    """R's function learns and predicts in one call, so `fit` only keeps the rows."""
+    """An R function that learns and predicts, as a scikit-learn regressor.
+
+    R's function learns and predicts in one call, so `fit` only keeps the rows.
+    """
 
     described_as = "your own function"
 
     def __init__(self, run: Any) -> None:
-        self.run, self.seed = run, None
+        self.run = run
+        self.seed = None
 
     def __deepcopy__(self, memo: Any) -> "RegressorInR":
         return RegressorInR(self.run)

@@ -43,9 +43,17 @@ def _transport() -> Any:
 
 
 def expose() -> list[str]:
-    """Attach `mrt_design`, `mrt_fit` and the rest in rpy2's R session; returns their names.
+    """Attach `mrt_design`, `mrt_fit` and the rest in rpy2's R session.
 
     They run in this Python, so neither reticulate nor the R package need be installed.
+
+    Returns:
+        The functions' names.
+
+    Example:
+        >>> from mrtpower_r import expose
+        >>> "mrt_plan" in expose()
+        True
     """
     with plain_conversion():
         require("jsonlite")

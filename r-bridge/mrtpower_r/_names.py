@@ -60,7 +60,10 @@ _IN_A_PEER = {
 
 
 class RNames(Vocabulary):
-    """`theirs` has the names of the package that a drop-in imitates, by ours."""
+    """Names fields and functions in messages as R does.
+
+    `theirs` has the names of the package that a drop-in imitates, by ours.
+    """
 
     def __init__(self, theirs: Mapping[str, str]) -> None:
         self._theirs = theirs
@@ -85,7 +88,8 @@ class RNames(Vocabulary):
     def _written(self, value: Any) -> str:
         if isinstance(value, list):
             is_flat = not any(isinstance(item, list | dict) for item in value)
-            maker, items = "c" if is_flat else "list", list(map(self._written, value))
+            maker = "c" if is_flat else "list"
+            items = list(map(self._written, value))
         elif not isinstance(value, dict):
             return self.value(value)
         elif "fields" in value:
@@ -93,7 +97,7 @@ class RNames(Vocabulary):
             items = [f"{name} = {self._written(item)}" for name, item in value["fields"].items()]
         else:
             return _KINDS[value["kind"]]
-        more = ["..."] * (len(items) > _ITEMS_SHOWN)
+        more = ["..."] if len(items) > _ITEMS_SHOWN else []
         return f"{maker}({', '.join(items[:_ITEMS_SHOWN] + more)})"
 
     def applied_to(self, value: Any) -> Any:

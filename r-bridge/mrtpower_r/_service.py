@@ -184,7 +184,8 @@ def _effect_curve(**arguments: Any) -> Reply:
     from mrtpower.bridge.curves import curve_state
 
     result = mrt.effect_curve(**arguments)
-    reply, table = _described(result), _wire.encode_frame(result.table)
+    reply = _described(result)
+    table = _wire.encode_frame(result.table)
     reply["value"] |= table["columns"] | {"table": table, "state": curve_state(_in_r(result))}
     return reply
 
@@ -218,9 +219,9 @@ def _app_command(host: Any, browser: Any, port: Any = None, allow_host: Any = No
             code="missing_extra",
             field="subject",
         )
-    names = (
-        [allow_host] if isinstance(allow_host, str) else [] if allow_host is None else allow_host
-    )
+    if allow_host is None:
+        allow_host = []
+    names = [allow_host] if isinstance(allow_host, str) else allow_host
     flags = [f"--host={host}", "--browser" if browser else "--no-browser"]
     flags += [f"--allow-host={name}" for name in names]
     flags += [] if port is None else [f"--port={str(port).removesuffix('.0')}"]

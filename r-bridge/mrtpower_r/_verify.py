@@ -13,15 +13,19 @@ from mrtpower.bridge import SampleSize, check_keys, collect_warnings
 from mrtpower_r._session import checks_in_r, plain_conversion, require, to_r
 
 _OUTCOMES = ("continuous", "binary")
-_TOLERANCE, _FIT_TOLERANCE = 1e-8, 1e-6
+_TOLERANCE = 1e-8
+_FIT_TOLERANCE = 1e-6
 # Past these degrees of freedom R's qf switches to a chi-squared approximation, whose error in
 # power, and relative error in N, stay below the looser tolerance.
-_R_APPROXIMATES_ABOVE, _LOOSER_TOLERANCE = 4e5, 2e-4
+_R_APPROXIMATES_ABOVE = 4e5
+_LOOSER_TOLERANCE = 2e-4
 
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """`ok` if R agrees on all that was `checked`.
+    """How R's numbers compare with ours.
+
+    `ok` if R agrees on all that was `checked`.
 
     `largest_difference` is in power, or for a fit in standard errors. `largest_n_difference` is in
     people. `approximate` counts cases in which R itself approximates, and is given more room.
@@ -63,14 +67,23 @@ class _Claim:
 
 
 def verify(subject: Any, **arguments: Any) -> Verification:
-    """Recompute in R, which works from the stated curves or the data alone.
+    """Recompute our numbers in R, which works from the stated curves or the data alone.
 
-    `subject` is one of:
+    Args:
+        subject: A `Design`; the result of `sample_size`; a sweep's Dataset (its `n` and
+            `formula_power`); a list of those; or the result of a continuous `fit`.
+        **arguments: For a design, `power=` to check its sample size, or `n=` to check its power.
+            For a fit, that call's arguments, `data=` among them.
 
-    - a `Design`, with `power=` for its sample size, or with `n=` for its power;
-    - the result of `sample_size`, or a sweep's Dataset (its `n` and `formula_power`);
-    - a list of those;
-    - the result of a continuous `fit`, with that call's arguments, `data=` among them.
+    Returns:
+        A `Verification`, whose `ok` says whether R agrees.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> from mrtpower_r import verify
+        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
+        >>> verify(design).ok
+        True
     """
     with plain_conversion(), collect_warnings():
         if hasattr(subject, "participants") and hasattr(subject, "covariance"):
@@ -120,7 +133,8 @@ def _sweep_claims(dataset: Any) -> Iterator[_Claim]:
 
 
 def _known_to_r(design: mrt.Design) -> dict[str, Any]:
-    fields, arms = design.to_dict(), (design.arms or {}).values()
+    fields = design.to_dict()
+    arms = (design.arms or {}).values()
     beyond = {
         **{name: name in fields for name in ("hypothesis", "adaptive", "states", "cluster_size")},
         f"a {design.outcome_type} outcome": design.outcome_type not in _OUTCOMES,
@@ -141,7 +155,10 @@ def _known_to_r(design: mrt.Design) -> dict[str, Any]:
 
 def _verify_claims(claims: Iterator[_Claim]) -> Verification:
     check = checks_in_r()["check_design"]
-    ok, differences, n_differences, approximate = True, [], [0], 0
+    ok = True
+    differences = []
+    n_differences = [0]
+    approximate = 0
     for claim in claims:
         power, n = check(to_r(_known_to_r(claim.design)), to_r(claim.n), to_r(claim.target))
         is_rough = claim.n > _R_APPROXIMATES_ABOVE
@@ -172,8 +189,10 @@ def _verify_fit(result: Any, arguments: dict[str, Any]) -> Verification:
     rows["moderators"] = moderators / scale
     rows["controls"] = rows["controls"] * len(moderators) ** 0.5
     theirs = np.array(checks_in_r()["check_fit"](to_r(rows), result.correction))
-    se, scale = result.se.to_numpy(), np.tile(scale, rows["treated"].shape[1])
-    estimate, covariance = theirs[: se.size] / scale, theirs[se.size :].reshape(se.size, -1)
+    se = result.se.to_numpy()
+    scale = np.tile(scale, rows["treated"].shape[1])
+    estimate = theirs[: se.size] / scale
+    covariance = theirs[se.size :].reshape(se.size, -1)
     gaps = [
         (estimate - result.estimate.to_numpy()) / se,
         (covariance / np.outer(scale, scale) - result.covariance.to_numpy()).ravel()

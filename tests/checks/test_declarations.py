@@ -9,8 +9,8 @@ from support import BINARY, HEARTSTEPS, ROOT, refused
 
 import mrtpower as mrt
 from mrtpower.checks.fields import declared
-from mrtpower.design.plan_fields import OUTCOME_TYPE
-from mrtpower.estimation.request import PILOT_FIELDS, Request
+from mrtpower.design.design_fields import OUTCOME_TYPE
+from mrtpower.estimation.data.request import PILOT_FIELDS, Request
 from mrtpower.files.options import ReadArguments, ReadOptions
 
 ENDS = [

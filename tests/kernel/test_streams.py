@@ -1,15 +1,44 @@
 """Which trial a seed gives."""
 
+import ast
+import inspect
+import json
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+from drawing import KINDS, replicates, trial_fingerprint
 from further import PLANS
 from support import BINARY, HEARTSTEPS, quiet
 
 import mrtpower as mrt
 from mrtpower.design.scenario import make_scenario
-from mrtpower.kernel import entry
+from mrtpower.kernel import compiling, entry
+from mrtpower.kernel.randomness import WORDS, Stream
+from mrtpower.kernel.tracing import span
 from mrtpower.simulation.recipe import make_recipe
 from mrtpower.simulation.replicates import run_replicates
+from mrtpower.simulation.streams import stream_id
+
+PINNED = json.loads(Path(__file__).with_name(f"stream_{stream_id()}.json").read_text())
+
+
+def negate_each(_, normals):
+    for j in span(normals.size):
+        normals[j] = -normals[j]
+
+
+MIRRORS = {
+    "_bits": lambda bits: ~bits,
+    "word": lambda word: int(WORDS) - 1 - word,
+    "uniform": lambda luck, *_: 1 - luck,
+    "_direction": lambda point: (-point[0], -point[1]),
+    "fill_with_normals": negate_each,
+    **dict.fromkeys(("normal", "student", "poisson", "_large_poisson"), lambda value, *_: -value),
+    # Their logarithms are negated: a count is drawn by adding up waits, which must be positive.
+    **dict.fromkeys(("exponential", "gamma"), lambda value, *_: 1.0 / value),
+}
 
 
 @pytest.mark.parametrize("name", ["states", "count", "thompson in clusters", "binary clusters"])
@@ -29,8 +58,60 @@ def test_a_larger_trial_holds_a_smaller_one():
     assert small.equals(large[large["id"] <= 5])
 
 
+@pytest.mark.parametrize("name", KINDS)
+def test_each_kind_of_draw_and_of_feedback_is_pinned(name):
+    """If this fails, stores would mix two streams: change `stream_id`, and pin the new one."""
+    trial, statistic = PINNED[name]
+    assert trial_fingerprint(name) == pytest.approx(trial, rel=1e-7)
+    assert replicates(name).statistic[0] == pytest.approx(statistic, rel=1e-7)
+
+
+def draws_in_the_source():
+    """(file, line, column) where each call of a `Stream`'s methods ends."""
+    return {
+        (path.name, node.end_lineno, node.end_col_offset)
+        for path in Path(entry.__file__).parent.glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) in MIRRORS
+    }
+
+
+@pytest.mark.slow
+def test_negating_any_one_draw_breaks_a_pin(monkeypatch):
+    """Each draw in turn becomes its mirror image, which often has the very same distribution."""
+    reached, negated = {}, None
+
+    def watched(draw, mirror):
+        def method(rng, *arguments):
+            caller = inspect.getframeinfo(sys._getframe(1), 0)
+            site = Path(caller.filename).name, *caller.positions[1::2]
+            if negated is None:
+                reached.setdefault(site, []).append(kind)
+            value = draw(rng, *arguments)
+            return mirror(value, *arguments) if site == negated else value
+
+        return method
+
+    def is_pinned():
+        monkeypatch.setattr(compiling, "_loaded", {})
+        return trial_fingerprint(kind) == pytest.approx(PINNED[kind][0], rel=1e-7)
+
+    for name, mirror in MIRRORS.items():
+        monkeypatch.setattr(Stream, name, watched(getattr(Stream, name), mirror))
+    monkeypatch.setattr(compiling.disk, "load", lambda name: None)
+    monkeypatch.setattr(compiling.disk, "save", lambda name, code: None)
+    for kind in KINDS:  # noqa: B007
+        assert is_pinned()
+    assert set(reached) == draws_in_the_source()
+    for negated, kinds in reached.items():
+        for kind in kinds:  # noqa: B007
+            if not is_pinned():
+                break
+        else:
+            pytest.fail(f"Nothing notices the draw at {negated}.")
+
+
 def test_the_stream_is_the_one_that_its_id_names():
-    """If this fails, stores would mix two streams: change `stream_id`, and then these."""
     found = []
     for design, truth in [(HEARTSTEPS, None), *PLANS.values()]:
         with quiet():

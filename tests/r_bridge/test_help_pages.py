@@ -1,6 +1,7 @@
 """R's functions and help pages are held to the fields' declarations."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -9,8 +10,9 @@ from support import ROOT, need_r, run
 
 import mrtpower as mrt
 from mrtpower.checks.fields import declared
-from mrtpower.estimation.further_requests import CurveRequest, DistalRequest, MediationRequest
-from mrtpower.estimation.request import Request
+from mrtpower.estimation.curve.request import CurveRequest
+from mrtpower.estimation.data.request import Request
+from mrtpower.estimation.distal.request import DistalRequest, MediationRequest
 
 pytestmark = pytest.mark.outside
 PACKAGE = ROOT / "r-bridge" / "rpkg"
@@ -45,3 +47,15 @@ def test_arguments_and_defaults(rscript, function, record):
     plain <- lapply(given, function(x) if (is.call(x)) "~ 1" else if (!is.symbol(x)) x)
     cat(jsonlite::toJSON(plain, auto_unbox = TRUE, null = "null"))"""
     assert json.loads(rscript(code)) == {k: about.default for k, about in declared(record).items()}
+
+
+def test_each_function_has_a_result_and_an_example_that_r_cmd_check_runs():
+    exported = set(re.findall(r"^export\((\w+)\)", (PACKAGE / "NAMESPACE").read_text(), re.M))
+    called = set()
+    for page in (PACKAGE / "man").glob("*.Rd"):
+        text = page.read_text(encoding="utf-8")
+        assert "\\value{" in text, page.name
+        if "\\dontrun" not in text:
+            called.update(re.findall(r"(\w+)\(", text.split("\\examples{")[1]))
+    # The one serves until it is stopped, and the other installs. Each has tests of its own.
+    assert exported - called == {"mrt_app", "mrt_install"}

@@ -62,6 +62,14 @@ def test_the_kernel_is_fit(name):
         )
 
 
+def cost_of_uneven_weights(design, truth):
+    """The variance is larger by E(1/m) E(m), when a cluster's m people with rows each weigh 1/m."""
+    trial = mrt.simulate_trial(design, 40_000, truth=truth, seed=3)
+    usable = trial[trial["available"] == 1].dropna()
+    present = usable.groupby("cluster")["id"].nunique()
+    return (1 / present).mean() * present.mean()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PLANS)
 def test_a_large_trial_has_the_closed_form_s_variance_and_its_level(name):
@@ -80,6 +88,9 @@ def test_a_large_trial_has_the_closed_form_s_variance_and_its_level(name):
         assert is_optimistic == (name == "sparse clusters")
         if is_optimistic:
             assert result.power < 0.6
+            kept = found.mean / np.sqrt(cost_of_uneven_weights(design, truth))
+            expected = mrt.power(design, 400, truth=truth.replace(effect=kept), small_sample=True)
+            assert result.power == pytest.approx(expected, abs=rate_error(expected, trials))
         else:
             assert result.power == pytest.approx(0.6, abs=rate_error(0.6, trials))
 

@@ -23,7 +23,7 @@ from support import (
 )
 
 import mrtpower as mrt
-from mrtpower.design.plan import schedule_of
+from mrtpower.design.design import schedule_of
 from mrtpower.sizing import leverage
 from mrtpower.sizing.power_curve import PowerCurve
 
@@ -129,15 +129,15 @@ def test_icc_with_many_rates_is_that_of_gauss_hermite():
 
 
 def test_a_late_arm_keeps_its_own_clock_but_a_week_does_not():
-    def effect_of(curve):
+    def with_sandwich(curve):
         arms = {"a": {"effect": 0.1}, "b": {"effect": curve, "start_day": 4}}
         with quiet():
             return schedule_of(mrt.Design(10, arms=arms)).effect[:, 1].tolist()
 
     rising = [0, 0, 0, 1, 2, 3, 4, 5, 6, 7]
     for curve in (mrt.Linear(1, 4), rising[3:], [9, 9, 9, *rising[3:]]):
-        assert effect_of(curve) == pytest.approx(rising)
-    assert effect_of(mrt.Weekly(1, 2)) == [0, 0, 0, 1, 1, 2, 2, 1, 1, 1]
+        assert with_sandwich(curve) == pytest.approx(rising)
+    assert with_sandwich(mrt.Weekly(1, 2)) == [0, 0, 0, 1, 1, 2, 2, 1, 1, 1]
 
 
 @pytest.mark.parametrize("name", PLANS)

@@ -20,7 +20,7 @@ from support import (
 
 import mrtpower as mrt
 from mrtpower.design.curves import evaluate
-from mrtpower.design.plan import with_effect
+from mrtpower.design.design import with_effect
 from mrtpower.sizing.hypothesis_test import Test
 
 designs = st.integers(0, 2**32).map(lambda seed: varied_design(np.random.default_rng(seed)))

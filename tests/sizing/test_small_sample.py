@@ -22,7 +22,7 @@ from support import (
 )
 
 import mrtpower as mrt
-from mrtpower.design.plan import schedule_of, with_effect
+from mrtpower.design.design import schedule_of, with_effect
 from mrtpower.sizing import leverage, skewness
 from mrtpower.sizing.power_curve import PowerCurve
 
@@ -114,7 +114,7 @@ def test_both_sizes_are_shown_and_the_default_is_the_paper_s(tmp_path):
 
 
 def test_a_plain_size_does_not_compute_the_correction(monkeypatch):
-    monkeypatch.setattr("mrtpower.sizing.correction.leverage", None)
+    monkeypatch.setattr("mrtpower.sizing.small_sample_formula.leverage", None)
     assert mrt.sample_size(HEARTSTEPS).n == 42
     with pytest.raises(TypeError):
         str(mrt.sample_size(HEARTSTEPS))

@@ -16,9 +16,9 @@ as_percent <- function(share) paste0(100 * share, "%")
 #' @param ... Not used, and warned of.
 #' @return A ggplot.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
-#' ggplot2::autoplot(mrt_plan(design)) + ggplot2::theme_minimal()
+#' if (requireNamespace("ggplot2", quietly = TRUE)) {
+#'   ggplot2::autoplot(mrt_plan(design)) + ggplot2::theme_minimal()
 #' }
 #' @name autoplots
 NULL

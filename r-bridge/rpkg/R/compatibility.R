@@ -62,9 +62,10 @@ legacy_design <- function(days, per_day, prob, availability, effect, control_ter
 #' @param sample_size Number of people.
 #' @return A plain number, invisibly, after a sentence that gives it. The plots give the curve's values, invisibly.
 #' @examples
-#' \dontrun{
 #' calculateSampleSize(42, 5, 0.4, "quadratic", 0.1, 0, 29, "constant", 0.5)
-#' }
+#' calculatePower(42, 5, 0.4, "quadratic", 0.1, 0, 29, "constant", 0.5, sample_size = 40)
+#' plotProximalEffect(42, 5, "quadratic", 0.1, 0, 29)
+#' plotExpectAvail(42, 5, "linear", 0.5, 0.7)
 #' @export
 calculateSampleSize <- function(days, occ_per_day, prob, beta_shape, beta_mean, beta_initial,
                                 beta_quadratic_max, tau_shape, tau_mean, tau_initial,

@@ -36,11 +36,9 @@ in_order_of <- function(x, states) {
 #' @param x An object from this package.
 #' @return A list of class \code{mrt_design}.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' design
-#' }
 #' @export
 mrt_design <- function(days, per_day = 1, prob = NULL, availability = 1, effect = NULL,
                        effect_terms = NULL, control_terms = NULL, effect_basis = NULL,
@@ -72,9 +70,7 @@ mrt_design <- function(days, per_day = 1, prob = NULL, availability = 1, effect 
 #' @param x An object from this package.
 #' @return A list of class \code{mrt_truth}.
 #' @examples
-#' \dontrun{
 #' mrt_truth(sd_ratio = 1.2, dropout = 0.1)
-#' }
 #' @export
 mrt_truth <- function(effect = NULL, availability = NULL, mean = NULL, errors = NULL, sd = 1,
                       sd_ratio = 1, effect_sd = 0, dropout = 0, missing = 0, eta = 0, eta1 = 0,
@@ -102,7 +98,14 @@ mrt_truth <- function(effect = NULL, availability = NULL, mean = NULL, errors = 
 #' @template reading
 #' @return A curve for \code{\link{mrt_design}} or \code{\link{mrt_truth}}.
 #' @examples
+#' mrt_linear(initial = 0.15, mean = 0.1)
 #' mrt_quadratic(initial = 0, mean = 0.1, peak_day = 29)
+#' mrt_ramp(initial = 0, mean = 0.1, peak_day = 10, retained = 0.5)
+#' mrt_weekly(weekday = 0.4, weekend = 0.7)
+#'
+#' file <- tempfile(fileext = ".csv")
+#' write.csv(data.frame(day = 1:3, share = c(0.6, 0.5, 0.4)), file, row.names = FALSE)
+#' mrt_read_curve(file)
 #' @name curves
 NULL
 

@@ -49,13 +49,19 @@ estimands_of <- function(fit, level, alternative) {
 #'   \code{mrt_control_coefficients}, with a row for each term. \code{tidy} adds a row for any average or
 #'   contrast that the test is of.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
 #' trial <- mrt_simulate_trial(design, n = 42, seed = 1)
 #' fit <- mrt_fit(trial, availability = "available", moderators = ~ ns(day, df = 3))
 #' predict(fit, data.frame(day = c(1, 21, 42)))
 #' mrt_test(fit, terms = "ns(day, df = 3)")
-#' }
+#' mrt_control_coefficients(fit)
+#' linear <- mrt_fit(trial, availability = "available", moderators = ~day)
+#' mrt_combination(linear, c(1, 21)) # The effect on day 21
+#'
+#' arms <- list(walk = list(prob = 0.3, effect = 0.12), stand = list(prob = 0.3, effect = 0.04))
+#' prompts <- mrt_design(days = 42, per_day = 5, arms = arms)
+#' fit <- mrt_fit(mrt_simulate_trial(prompts, n = 42, seed = 1), design = prompts)
+#' mrt_contrast(fit, "walk vs stand")
 #' @name fit_methods
 NULL
 

@@ -93,13 +93,12 @@ model_of <- function(name, arguments, call, subset, caller) {
 #' @seealso \code{\link{fit_methods}} for tests, predictions and tables, and
 #'   \code{\link{model_methods}} for residuals, \code{anova}, emmeans and the like.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' trial <- mrt_simulate_trial(design, n = 42, seed = 1)
 #' fit <- mrt_fit(trial, availability = "available", moderators = ~day)
 #' confint(fit)
-#' }
+#' mrt_from_pilot(trial, days = 28, per_day = 5, availability = "available")
 #' @export
 mrt_fit <- function(data, id = "id", outcome = "outcome", treatment = "treatment", prob = "prob",
                     availability = NULL, moderators = ~1, controls = ~1, numerator_prob = NULL,

@@ -17,11 +17,12 @@
 #'   then the indirect's.
 #' @seealso \code{\link{fit_methods}}
 #' @examples
-#' \dontrun{
-#' trial <- read.csv("examples/distal.csv") # A simulated trial
-#' mrt_fit_distal(trial, availability = "available", controls = ~baseline)
-#' mrt_fit_mediation(trial, availability = "available", controls = ~baseline, mediator = "steps")
-#' }
+#' design <- mrt_design(days = 10, prob = 0.5, effect = 0.3)
+#' trial <- mrt_simulate_trial(design, n = 200, seed = 1)
+#' trial$final <- ave(trial$outcome, trial$id, FUN = sum)
+#' mrt_fit_distal(trial, outcome = "final", availability = "available")
+#' mrt_fit_mediation(trial, outcome = "final", availability = "available", mediator = "outcome",
+#'                   time = "decision")
 #' @export
 mrt_fit_distal <- function(data, id = "id", outcome = "outcome", treatment = "treatment", prob = "prob",
                            availability = NULL, moderators = ~1, controls = ~1, ..., reference = NULL,
@@ -62,11 +63,9 @@ with_seed_for_folds <- function(arguments) {
 #' @return A list with \code{time}, \code{estimate}, \code{lower} and \code{upper}, and in
 #'   \code{table} the same as a data frame. It has a \code{plot} method.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
 #' curve <- mrt_effect_curve(mrt_simulate_trial(design, n = 42), availability = "available")
 #' plot(curve)
-#' }
 #' @export
 mrt_effect_curve <- function(data, id = "id", outcome = "outcome", treatment = "treatment", prob = "prob",
                              availability = NULL, controls = ~1, ..., reference = NULL, time = NULL,

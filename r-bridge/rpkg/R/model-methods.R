@@ -32,12 +32,10 @@ by_row <- function(fit, name) {
 #'   \code{residuals} the outcome less that. \code{augment} adds both to those rows. \code{anova}
 #'   gives Wald tests: of each term given all the others, or of what each further fit adds.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
 #' trial <- mrt_simulate_trial(design, n = 42, seed = 1)
 #' fit <- mrt_fit(trial, availability = "available")
 #' anova(fit, update(fit, ~ . + day))
-#' }
 #' @name model_methods
 #' @importFrom stats anova df.residual fitted formula update
 NULL

@@ -42,10 +42,9 @@ BINARY_NAMES <- c(
 #' @param n Number of people.
 #' @return A plain number.
 #' @examples
-#' \dontrun{
 #' one <- matrix(1, 30)
 #' mrt_binary_ss(rep(0.8, 30), one, one, 0.15, log(0.3), rep(0.4, 30), 0.05, 0.2)
-#' }
+#' mrt_binary_power(rep(0.8, 30), one, one, 0.15, log(0.3), rep(0.4, 30), 0.05, 100)
 #' @export
 mrt_binary_ss <- function(avail_pattern, f_t, g_t, beta, alpha, p_t, gamma, b, exact = FALSE, less_than_10_possible = FALSE) {
   given_arguments()

@@ -26,10 +26,12 @@
 #' @return A \code{dcee_fit}, or an \code{mcee_fit} in which \code{alpha} is the direct effect and
 #'   \code{beta} the indirect.
 #' @examples
-#' \dontrun{
-#' trial <- read.csv("examples/distal.csv") # A simulated trial
-#' summary(dcee(trial, "id", "outcome", "treatment", "prob", ~1, ~baseline, "available"))
-#' }
+#' design <- mrt_design(days = 10, prob = 0.5, effect = 0.3)
+#' trial <- mrt_simulate_trial(design, n = 200, seed = 1)
+#' trial$final <- ave(trial$outcome, trial$id, FUN = sum)
+#' summary(dcee(trial, "id", "final", "treatment", "prob", ~1, ~day, "available"))
+#' summary(mcee(trial, "id", "decision", "final", "treatment", "outcome", "available", "prob",
+#'              ~1, ~outcome))
 #' @export
 dcee <- function(data, id, outcome, treatment, rand_prob, moderator_formula, control_formula,
                  availability = NULL, control_reg_method = "gam", cross_fit = FALSE, cf_fold = 10,

@@ -23,11 +23,12 @@
 #' @return A \code{wcls_fit} or an \code{emee_fit}. \code{summary} gives a list whose
 #'   \code{causal_excursion_effect} is the table of effects.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
 #' trial <- mrt_simulate_trial(design, n = 42, seed = 1)
 #' summary(wcls(trial, "id", "outcome", "treatment", 0.4, ~day, ~day, availability = "available"))
-#' }
+#' trial$event <- as.numeric(trial$outcome > 0.5)
+#' summary(emee(trial, "id", "event", "treatment", 0.4, ~1, ~day, availability = "available"))
+#' summary(emee2(trial, "id", "event", "treatment", 0.4, ~1, ~day, availability = "available"))
 #' @export
 wcls <- function(data, id, outcome, treatment, rand_prob, moderator_formula, control_formula,
                  availability = NULL, numerator_prob = NULL, verbose = TRUE) {

@@ -28,14 +28,13 @@
 #'   \code{paragraph} for a grant. \code{\link{mrt_report}} writes its report, \code{mrt_save} its
 #'   study file, and \code{plot} draws it.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' plan <- mrt_plan(design)
 #' plan$n
 #' mrt_paragraph(plan)
 #' mrt_plan(design, solve_for = "days", n = 40)
-#' }
+#' mrt_save(plan, tempfile(fileext = ".toml"))
 #' @export
 mrt_plan <- function(design, solve_for = NULL, power = 0.8, n = NULL, truth = NULL,
                      method = "auto", seed = 1, half_width = NULL, assurance = NULL,
@@ -85,13 +84,15 @@ mrt_save <- function(plan, path) {
 #'   \link{results}) whose answer is \code{n}, \code{mean}, \code{days}, \code{power},
 #'   \code{table} and \code{n} respectively.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' mrt_sample_size(design, small_sample = TRUE)
 #' mrt_power(design, n = c(30, 42))
 #' mrt_stress_test(design)
-#' }
+#' mrt_detectable_effect(design, n = 30)
+#' mrt_fewest_days(design, n = 50)
+#' mrt_precision_size(design, half_width = 0.05)
+#' mrt_expected_power(design, n = 42, effect = c(0.06, 0.14))
 #' @export
 mrt_sample_size <- function(design, power = 0.8, truth = NULL, small_sample = FALSE) {
   result_of("sample_size", given_arguments())
@@ -165,11 +166,10 @@ calibrated <- function(name, arguments) {
 #' @return A list with \code{n}, \code{power}, \code{power_se}, \code{type1}, \code{formula_n} and
 #'   \code{binding}; see \link{results}.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' mrt_calibrate(design, seed = 1)
-#' }
+#' mrt_report(mrt_plan(design), tempfile(fileext = ".html"))
 #' @export
 mrt_calibrate <- function(design, power = 0.8, truth = NULL, replicates = NULL, seed = NULL,
                           threads = NULL, half_width = NULL, assurance = NULL) {

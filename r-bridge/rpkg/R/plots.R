@@ -33,11 +33,12 @@ draw <- function(what, arguments, file) {
 #' @return \code{file}, invisibly.
 #' @seealso \code{\link{autoplots}}, for ggplot2.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' plot(mrt_sample_size(design))
-#' }
+#' mrt_plot_curves(design)
+#' mrt_plot_power(design, truth = mrt_truth(dropout = 0.2))
+#' mrt_plot_precision(design, half_width = 0.05)
 #' @name plots
 NULL
 

@@ -24,12 +24,11 @@ mrt_simulate_trial <- function(design, n, truth = NULL, seed = NULL, replicate =
 #' @return A list with \code{power}, \code{power_se}, \code{type1}, \code{type1_se}, \code{failed}
 #'   and \code{coefficients}; or a data frame.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' set.seed(1)
 #' mrt_simulate_power(design, n = 42)
-#' }
+#' head(mrt_simulate_trial(design, n = 42))
 #' @export
 mrt_simulate_power <- function(design, n, truth = NULL, replicates = 10000, seed = NULL,
                                threads = NULL, backend = NULL) {
@@ -76,11 +75,11 @@ mrt_dask_backend <- function(cluster = NULL, workers = NULL) {
 #'   \code{small_sample_power}, \code{power}, \code{power_se}, \code{type1}, \code{type1_se},
 #'   \code{failed} and \code{reason}.
 #' @examples
-#' \dontrun{
 #' design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
 #'                      effect = mrt_quadratic(0, 0.1, 29))
 #' mrt_sweep(design, list(effect.mean = c(0.08, 0.1)), seed = 1)
-#' }
+#' mrt_sweep(design, list(n = c(30, 42)), seed = 1, backend = mrt_dask_backend(workers = 2))
+#' mrt_reproduce(replicates = 0) # The paper's sizes
 #' @export
 mrt_sweep <- function(design, over, truth = NULL, n = NULL, power = 0.8, replicates = 1000,
                       seed = NULL, backend = NULL, store = NULL, keep_replicates = FALSE,

@@ -38,8 +38,8 @@ A ggplot.
 drawn.
 }
 \examples{
-\dontrun{
 design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
-ggplot2::autoplot(mrt_plan(design)) + ggplot2::theme_minimal()
+if (requireNamespace("ggplot2", quietly = TRUE)) {
+  ggplot2::autoplot(mrt_plan(design)) + ggplot2::theme_minimal()
 }
 }

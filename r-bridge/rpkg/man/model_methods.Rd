@@ -54,10 +54,8 @@ own degrees of freedom. Like \code{coef} and \code{predict}, they speak of the e
 treatment, and not of the mean outcome.
 }
 \examples{
-\dontrun{
 design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5, effect = 0.1)
 trial <- mrt_simulate_trial(design, n = 42, seed = 1)
 fit <- mrt_fit(trial, availability = "available")
 anova(fit, update(fit, ~ . + day))
-}
 }

@@ -65,9 +65,8 @@ else \code{half_width}.
 it first plans that by simulation.
 }
 \examples{
-\dontrun{
 design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
                      effect = mrt_quadratic(0, 0.1, 29))
 mrt_calibrate(design, seed = 1)
-}
+mrt_report(mrt_plan(design), tempfile(fileext = ".html"))
 }

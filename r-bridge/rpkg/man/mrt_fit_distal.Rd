@@ -109,11 +109,12 @@ A regressor of your own is a \code{function(x, y, new_x)} that learns from the m
   \code{x} and returns a prediction for each row of \code{new_x}. It is cross-fitted by person.
 }
 \examples{
-\dontrun{
-trial <- read.csv("examples/distal.csv") # A simulated trial
-mrt_fit_distal(trial, availability = "available", controls = ~baseline)
-mrt_fit_mediation(trial, availability = "available", controls = ~baseline, mediator = "steps")
-}
+design <- mrt_design(days = 10, prob = 0.5, effect = 0.3)
+trial <- mrt_simulate_trial(design, n = 200, seed = 1)
+trial$final <- ave(trial$outcome, trial$id, FUN = sum)
+mrt_fit_distal(trial, outcome = "final", availability = "available")
+mrt_fit_mediation(trial, outcome = "final", availability = "available", mediator = "outcome",
+                  time = "decision")
 }
 \seealso{
 \code{\link{fit_methods}}

@@ -71,12 +71,11 @@ analysis that will really be run. Where that formula is rough or absent, it is f
 simulation, and the result says so.
 }
 \examples{
-\dontrun{
 design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
                      effect = mrt_quadratic(0, 0.1, 29))
 plan <- mrt_plan(design)
 plan$n
 mrt_paragraph(plan)
 mrt_plan(design, solve_for = "days", n = 40)
-}
+mrt_save(plan, tempfile(fileext = ".toml"))
 }

@@ -92,11 +92,13 @@ likely values, or \code{list(distribution = "normal", mean = 0.1, sd = 0.03)}.}
 Closed forms: the formula of Liao et al. (2016), or its extension to a truth without feedback.
 }
 \examples{
-\dontrun{
 design <- mrt_design(days = 42, per_day = 5, prob = 0.4, availability = 0.5,
                      effect = mrt_quadratic(0, 0.1, 29))
 mrt_sample_size(design, small_sample = TRUE)
 mrt_power(design, n = c(30, 42))
 mrt_stress_test(design)
-}
+mrt_detectable_effect(design, n = 30)
+mrt_fewest_days(design, n = 50)
+mrt_precision_size(design, half_width = 0.05)
+mrt_expected_power(design, n = 42, effect = c(0.06, 0.14))
 }

@@ -96,7 +96,5 @@ decisions, less its expectation.
   earlier usable rows (day, decision, prob, treatment and outcome), and returns a probability.
 }
 \examples{
-\dontrun{
 mrt_truth(sd_ratio = 1.2, dropout = 0.1)
-}
 }

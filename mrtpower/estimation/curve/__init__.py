@@ -1,0 +1,1 @@
+"""`effect_curve`: the standardized effect over time."""

@@ -1,0 +1,239 @@
+"""The first stage of an analysis: from a raw table to typed columns, read once."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from mrtpower.checks.arrays import Floats, Ints
+from mrtpower.checks.notes import Phrase
+from mrtpower.estimation.data.clock import read_decisions
+from mrtpower.estimation.data.later_outcomes import later_outcomes
+from mrtpower.estimation.data.other_columns import OtherColumns
+from mrtpower.estimation.data.planned_terms import planned_prob
+from mrtpower.estimation.data.request import Request, prob_columns
+from mrtpower.estimation.data.treatment import (
+    TreatmentOptions,
+    by_arm,
+    read_chances,
+    read_states,
+    read_treatment,
+)
+from mrtpower.estimation.data.trial_table import TrialTable, fields_by_column, open_table
+from mrtpower.files import categories
+from mrtpower.files.column import Column
+from mrtpower.files.factor import Factor
+from mrtpower.formula.terms import Formula
+
+# Each column that a formula uses, under its name and whether it is read as categories.
+FormulaVariables: TypeAlias = dict[tuple[str, bool], Floats | Factor]
+LATER_TREATMENTS = "a later treatment, probability or availability in the window"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the rows came from, so that a message or a result can point back to them."""
+
+    name: str
+    index: pd.Index  # The data's own label for each row
+    where: Callable[[int], str]  # From a row's position to words such as "row 7 of trial.csv"
+    matrices: Collection[str]  # R's matrix columns, which were taken apart
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A trial's typed columns. Arrays have an entry for each of `rows`, gaps included."""
+
+    request: Request
+    origin: Origin
+    moderators: Formula
+    controls: Formula
+    availability: Floats  # For every row of the table; NaN where it is not known
+    rows: Ints  # The available rows' positions in the table
+    of_unknown_availability: Ints  # Likewise of the rows that have an id but no availability
+    treated_while_unavailable: Ints
+    people: Factor
+    clusters: Factor | None
+    state: Factor | None  # With the design's states as its levels
+    outcome: Floats
+    outcome_name: str
+    options: TreatmentOptions
+    treated: Floats  # (n, K)
+    prob: Floats  # (n, K)
+    prob_is_recorded: bool
+    numerator: Floats | None  # (n, K), if the request states it
+    decision: Floats | None  # With a design, if the data place their rows in it: from 0
+    window_weight: Floats | None  # With a lag or a window: F, or 0 if the row has no outcome
+    variables: FormulaVariables
+    in_seconds: tuple[str, ...]  # The moderators that hold dates or times
+    by_column: Mapping[str, Floats | Factor]  # All of those, to count the gaps by name
+    other_columns: OtherColumns
+
+
+def read(data: Any, request: Request, options: Mapping[str, Any]) -> Readings:
+    return read_columns(open_table(data, request, options))
+
+
+def read_columns(opened: TrialTable) -> Readings:
+    request = opened.request
+    column = opened.where_available
+    if request.looks_ahead:
+        everyone = opened.everyone()
+        people = everyone[opened.rows]
+        outcome = np.zeros(0)  # It comes from later rows, once the probabilities are known.
+    else:
+        people = categories.people(column("id", request.id))
+        outcome = _outcome(column("outcome", request.outcome), request)
+    treated, options = read_treatment(column("treatment", request.treatment), request)
+    by_column: dict[str, Floats | Factor] = {
+        request.id: people,
+        request.outcome: outcome,
+        request.treatment: treated[:, 0],
+    }
+
+    clusters = state = decision = None
+    if request.cluster is not None:
+        clusters = categories.people(column("cluster", request.cluster))
+        by_column[request.cluster] = clusters
+    if (design := request.design) is not None:
+        if design.states and request.state is not None:
+            state = read_states(column("state", request.state), design.states)
+            by_column[request.state] = state
+        if clock := read_decisions(design, opened.table, request.time, column):
+            clock_name, decision = clock
+            by_column[clock_name] = decision
+
+    prob_sources = _prob_sources(opened, options, decision, state)
+    prob = _chances(opened, "prob", prob_sources, options, by_column)
+    numerator = None
+    if request.numerator_prob is not None:
+        sources = by_arm("numerator_prob", request.numerator_prob, options)
+        numerator = _chances(opened, "numerator_prob", sources, options, by_column)
+
+    window_weight = None
+    if request.looks_ahead:
+        untreated = (1 - treated.sum(axis=1)) / np.maximum(1 - prob.sum(axis=1), 1e-9)
+        later = later_outcomes(opened, everyone, untreated, partial(_outcome, request=request))
+        outcome = by_column[request.outcome] = later.outcome
+        window_weight = by_column[LATER_TREATMENTS] = later.weight
+
+    fields = fields_by_column(opened.moderators, opened.controls)
+    in_formulas = {key: column(field, key[0]) for key, field in fields.items()}
+    variables = read_variables(in_formulas)
+    by_column |= {name: values for (name, _), values in variables.items()}
+    in_seconds = tuple(
+        name
+        for name, as_categories in opened.moderators.columns
+        if not as_categories and in_formulas[name, False].holds_times
+    )
+    table = opened.table
+    table.warn_of_duplicates()
+    return Readings(
+        request=request,
+        origin=Origin(table.source, table.frame.index, table.where, tuple(table.matrices)),
+        moderators=opened.moderators,
+        controls=opened.controls,
+        availability=opened.availability,
+        rows=opened.rows,
+        of_unknown_availability=_of_unknown_availability(opened),
+        treated_while_unavailable=_treated_while_unavailable(opened, options),
+        people=people,
+        clusters=clusters,
+        state=state,
+        outcome=outcome,
+        outcome_name=_outcome_name(opened),
+        options=options,
+        treated=treated,
+        prob=prob,
+        prob_is_recorded=any(isinstance(each, str) for each in prob_sources),
+        numerator=numerator,
+        decision=decision,
+        window_weight=window_weight,
+        variables=variables,
+        in_seconds=in_seconds,
+        by_column=by_column,
+        other_columns=OtherColumns(opened, by_column),
+    )
+
+
+def read_variables(columns: Mapping[tuple[str, bool], Column]) -> FormulaVariables:
+    return {
+        key: categories.categories(column) if key[1] else categories.variable(column)
+        for key, column in columns.items()
+    }
+
+
+def _outcome(column: Column, request: Request) -> Floats:
+    kind = request.kind
+    if kind.is_valid is None:
+        return column.numbers()
+    fix = Phrase("Or give another `outcome_type`.")
+    return column.numbers_that(kind.is_valid, f"a {kind.name} outcome", kind.words.values, fix)
+
+
+def _outcome_name(opened: TrialTable) -> str:
+    name = str(opened.request.outcome)
+    return name.strip().removeprefix("~").strip() if opened.table.computed else name
+
+
+def _of_unknown_availability(opened: TrialTable) -> Ints:
+    unknown = np.flatnonzero(np.isnan(opened.availability))
+    if not unknown.size:
+        return unknown
+    people = categories.people(opened.column("id", opened.request.id, unknown))
+    return unknown[people.codes >= 0]
+
+
+def _treated_while_unavailable(opened: TrialTable, options: TreatmentOptions) -> Ints:
+    unavailable = np.flatnonzero(opened.availability == 0)
+    treatment = opened.column("treatment", opened.request.treatment, unavailable)
+    return unavailable[options.received(treatment)]
+
+
+@dataclass(frozen=True)
+class _FromDesign:
+    """One arm's probabilities from the design, for data that do not record them."""
+
+    prob: Floats
+
+
+def _prob_sources(
+    opened: TrialTable, options: TreatmentOptions, decision: Floats | None, state: Factor | None
+) -> list[Any]:
+    """For each arm a column's name, a number, or the design's own values."""
+    request = opened.request
+    design = request.design
+    if design is None or design.adaptive or request.states("prob"):
+        return by_arm("prob", request.prob, options)
+    at = np.zeros(opened.rows.size)
+    if decision is not None:
+        at = np.nan_to_num(decision).clip(0, design.days * design.per_day - 1)
+    planned = planned_prob(design, at.astype(np.int64), state)
+    return [
+        name if opened.has(name) else _FromDesign(own)
+        for name, own in zip(prob_columns(design), planned.T, strict=True)
+    ]
+
+
+def _chances(
+    opened: TrialTable,
+    role: str,
+    sources: list[Any],
+    options: TreatmentOptions,
+    by_column: dict[str, Floats | Factor],
+) -> Floats:
+    """(n, K) probabilities. Those that come from a column are added to `by_column`."""
+    each_arm = []
+    for source in sources:
+        if isinstance(source, _FromDesign):
+            chances = source.prob
+        elif isinstance(source, str):
+            column = opened.where_available(role, source)
+            chances = by_column[source] = read_chances(role, column, opened.rows.size, options)
+        else:
+            chances = read_chances(role, source, opened.rows.size, options)
+        each_arm.append(chances)
+    return np.column_stack(each_arm)

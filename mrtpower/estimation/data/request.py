@@ -1,0 +1,284 @@
+"""What `fit` is asked: its fields, declared. Light enough for the commands to load at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, TypeAlias
+
+from mrtpower.checks import limits, valid
+from mrtpower.checks.fields import (
+    COUNT,
+    SWITCH,
+    Range,
+    Takes,
+    declare,
+    declared,
+    one_of,
+    parse_fields,
+)
+from mrtpower.checks.notes import Phrase
+from mrtpower.checks.problems import InputError
+from mrtpower.design.contrasts import ContrastLike
+from mrtpower.design.design import Design, schedule_of
+from mrtpower.design.design_fields import CONTRAST, OUTCOME_TYPE
+from mrtpower.outcomes.outcome import Outcome, outcome_named
+
+Probability: TypeAlias = float | str | Mapping[Any, float | str]
+
+
+class Default(str):
+    """A default that can be told from the same text typed, which a design must not oust."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _default, (str(self),)  # It is known by identity, in other processes too.
+
+
+@cache
+def _default(text: str) -> Default:
+    return Default(text)
+
+
+PROB_COLUMN = _default("prob")
+NO_TERMS = _default("~ 1")
+FIRST_OUTCOME_TYPE = _default(OUTCOME_TYPE.choices[0])
+COLUMN = Takes("COLUMN")
+FORMULA = Takes("FORMULA")
+PROBABILITY = Takes("PROB")
+COUNT_OR_NONE = Takes("N", partial(valid.whole, least=0), Range(0, with_low=True))
+
+
+def _checked_design(field: str, design: Any) -> Any:
+    schedule_of(design)
+    return design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `fit`."""
+
+    id: str = declare("id", COLUMN, "Column of people's ids.", common=True)
+    outcome: str = declare(
+        "outcome",
+        COLUMN,
+        "Column of outcomes, or an expression such as log(steps + 0.5).",
+        common=True,
+    )
+    treatment: str = declare(
+        "treatment", COLUMN, "Column of treatments: 0/1, or names.", common=True
+    )
+    prob: Probability = declare(
+        PROB_COLUMN,
+        PROBABILITY,
+        "Probability of treatment: a number or a column; with arms, one for each by name.",
+        common=True,
+    )
+    availability: str | None = declare(
+        None, COLUMN, "Column of 0/1. Left out, everyone is always available.", common=True
+    )
+    moderators: str = declare(NO_TERMS, FORMULA, "R formula for the effect.", common=True)
+    controls: str = declare(
+        NO_TERMS,
+        FORMULA,
+        "R formula for the mean. Moderators that it lacks are added.",
+        common=True,
+    )
+    numerator_prob: Probability | None = declare(
+        None,
+        PROBABILITY,
+        "Like prob, for centring and weights. By default each arm's mean where it is open.",
+    )
+    correction: bool = declare(True, SWITCH, "Use Mancl and DeRouen's small-sample sandwich.")
+    outcome_type: str = declare(
+        FIRST_OUTCOME_TYPE, OUTCOME_TYPE, "The kind of outcome.", common=True
+    )
+    reference: str | int | None = declare(
+        None, Takes("LEVEL"), "The level of treatment that means no treatment."
+    )
+    contrast: ContrastLike | None = declare(
+        None, CONTRAST, "With arms or a design's states, what to test, such as 'walk vs stand'."
+    )
+    design: Design | None = declare(
+        None,
+        Takes("STUDY", _checked_design),
+        "Run the analysis that this design assumes: its terms, centring, contrast and outcome.",
+        common=True,
+    )
+    time: str | None = declare(
+        None,
+        COLUMN,
+        "Column that numbers each person's decisions from 1. By default decision, or else day.",
+    )
+    state: str | None = declare(
+        None, COLUMN, "Column of states, by name. For a design with states, by default state."
+    )
+    cluster: str | None = declare(
+        None,
+        COLUMN,
+        "Column of each person's cluster, which is then the unit of the test. For a design with "
+        "clusters, by default cluster.",
+    )
+    cluster_weight: str = declare(
+        "cluster", one_of("cluster", "person"), "What counts equally in the effect."
+    )
+    lag: int = declare(0, COUNT_OR_NONE, "Use the outcome of this many decisions later.")
+    window: int = declare(
+        1,
+        COUNT,
+        "The decisions that the outcome spans. The effect is that of treating at the first, and "
+        "not again among them.",
+    )
+    window_weight: str = declare(
+        "standard",
+        one_of("standard", "per_decision"),
+        "How later treatments in a window count. per_decision, for events, is more precise.",
+    )
+    aggregate: str | None = declare(
+        None,
+        one_of("max", "sum"),
+        "Make a window's outcome from each decision's own. Left out, the column already spans it.",
+    )
+    centred: bool = declare(
+        False, SWITCH, "For a ratio, centre the treatment in the exponent too, and use no weights."
+    )
+
+    def __post_init__(self) -> None:
+        parse_fields(self)
+        if self.design is not None:
+            self._follow(self.design)
+        if self.looks_ahead or self.aggregate or self.window_weight != "standard":
+            self._check_window()
+        if self.centred:
+            self._check_centred()
+        if self.state is not None and not (self.design and self.design.states):
+            raise InputError(
+                "`state` is {state!v}, but there is no design with states. Give that design, or "
+                "put the column in `moderators`.",
+                code="state_without_design",
+                state=self.state,
+            )
+        if self.cluster is None and self.cluster_weight != "cluster":
+            raise InputError(
+                "`cluster_weight` is {cluster_weight!r}, but `cluster` is missing. Name the column "
+                "of clusters.",
+                code="missing",
+                cluster_weight=self.cluster_weight,
+            )
+
+    def states(self, name: str) -> bool:
+        return getattr(self, name) is not declared(Request)[name].default
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self.lag > 0 or self.window > 1
+
+    def _check_window(self) -> None:
+        limits.check_limit("`window`", self.window, limits.WINDOW, "Shorten it.")
+        limits.check_limit("`lag`", self.lag, limits.DECISIONS, "Shorten it.")
+        if self.lag and self.window not in (1, self.lag + 1):
+            raise InputError(
+                "`lag` is {lag} and `window` is {window}. With a lag, leave out window to keep the "
+                "treatments between as randomized, or make it {withholding} to withhold them.",
+                code="lag_with_window",
+                lag=self.lag,
+                window=self.window,
+                withholding=self.lag + 1,
+            )
+        if self.lag and self.aggregate:
+            raise InputError(
+                "`lag` is {lag} and `aggregate` is {aggregate!r}, but a lagged outcome is one "
+                "decision's own. Leave out one of them.",
+                code="lag_with_aggregate",
+                lag=self.lag,
+                aggregate=self.aggregate,
+            )
+        if self.window_weight == "per_decision" and self.aggregate != "max":
+            raise InputError(
+                "`window_weight` is 'per_decision', but `aggregate` is {aggregate}. Those weights "
+                "need `aggregate='max'`, and an outcome column of each decision's own 0/1 event.",
+                code="weights_need_max",
+                aggregate=self.aggregate or "missing",
+            )
+        if self.aggregate == "sum" and self.window > 1 and self.kind.means.high <= 1:
+            raise InputError(
+                "`aggregate` is 'sum', but a sum of {outcome_type} outcomes is not {outcome_type}. "
+                "Use `aggregate='max'`, or `outcome_type='count'`.",
+                code="sum_changes_kind",
+                outcome_type=self.outcome_type,
+            )
+
+    def _check_centred(self) -> None:
+        if self.kind.link.is_linear:
+            obstacle = Phrase("`outcome_type` is {given!r}", given=self.outcome_type)
+        elif isinstance(self.prob, Mapping):
+            obstacle = Phrase("`prob` has several arms")
+        elif self.numerator_prob is not None:
+            obstacle = Phrase("`numerator_prob` is {given!v}", given=self.numerator_prob)
+        elif self.window > 1:
+            obstacle = Phrase("`window` is {given}", given=self.window)
+        else:
+            return
+        raise InputError(
+            "`centred` is true, but {obstacle}. The centred estimator is for a ratio and one "
+            "treatment, and has no weights. Leave out `centred`.",
+            code="centred_not_covered",
+            obstacle=obstacle,
+        )
+
+    def _follow(self, design: Design) -> None:
+        changes = {"lag": self.lag > 0, "window": self.window > 1, "centred": self.centred}
+        for name in ("moderators", "numerator_prob", *changes):
+            if changes.get(name, self.states(name)):
+                raise InputError(
+                    "`{name}` is {value!v}, but `design` settles that too. Leave out `{name}` for "
+                    "the planned analysis, or design for another one.",
+                    code="design_settles_it",
+                    name=name,
+                    value=getattr(self, name),
+                )
+        if self.states("outcome_type") and self.outcome_type != design.outcome_type:
+            raise InputError(
+                "`outcome_type` is {outcome_type!r}, but the design's is {planned!r}. Leave it "
+                "out, or give the design of this outcome.",
+                code="other_outcome_type",
+                outcome_type=self.outcome_type,
+                planned=design.outcome_type,
+            )
+        if self.states("prob") and isinstance(self.prob, Mapping) != bool(design.arms):
+            wanted = f"one for each of {', '.join(design.arms)}" if design.arms else "just one"
+            raise InputError(
+                "`prob` is {prob!v}. For this design give {wanted}, or none.",
+                code="prob_not_of_design",
+                prob=self.prob,
+                wanted=wanted,
+            )
+        vars(self)["outcome_type"] = design.outcome_type
+        for name, is_needed in (("state", design.states), ("cluster", design.cluster_size)):
+            if is_needed and getattr(self, name) is None:
+                vars(self)[name] = name
+        if self.contrast is None:
+            vars(self)["contrast"] = design.contrast
+
+    @property
+    def kind(self) -> Outcome:
+        return outcome_named(self.outcome_type)
+
+    @property
+    def column_names(self) -> list[str]:
+        probs = [
+            value
+            for given in (self.prob, self.numerator_prob)
+            for value in (given.values() if isinstance(given, Mapping) else [given])
+        ]
+        named = (self.id, self.outcome, self.treatment, self.availability, self.time, *probs)
+        return [name for name in (*named, self.state, self.cluster) if isinstance(name, str)]
+
+
+PILOT_FIELDS = (
+    *("id", "outcome", "treatment", "prob", "availability"),
+    *("controls", "outcome_type", "reference", "state", "time"),
+)
+
+
+def prob_columns(design: Design) -> list[str]:
+    """Where a trial of this design records its probabilities."""
+    return [f"prob_{arm}" for arm in design.arms or ()] or [PROB_COLUMN[:]]

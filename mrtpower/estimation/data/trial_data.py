@@ -1,0 +1,257 @@
+"""The second stage: a trial's usable rows, checked that they can be what they claim."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrtpower.checks import valid
+from mrtpower.checks.arrays import Bools, Floats, Ints
+from mrtpower.checks.problems import InputError, warn
+from mrtpower.estimation.data.numerator import default_numerator
+from mrtpower.estimation.data.planned_terms import planned_prob
+from mrtpower.estimation.data.probabilities import check_probabilities, check_weights
+from mrtpower.estimation.data.reading import FormulaVariables, Readings
+from mrtpower.files.factor import Factor, is_missing
+
+# With fewer rows than this, a column may match the treatment or the outcome by chance.
+_ROWS_TO_TELL = 60
+_FIRST_LOOK = 300
+
+
+class TooFewPeople(InputError):
+    """Too few people have usable rows for the model's degrees of freedom.
+
+    Bad input to `fit`, but in a simulation just a replicate that failed.
+    """
+
+
+@dataclass(frozen=True)
+class TrialData:
+    """The available, complete rows. `source` has all that was read."""
+
+    source: Readings
+    rows: Ints  # Positions in the table
+    incomplete: Ints  # Likewise of the decisions that a gap has cost, availability's included
+    people: Factor
+    clusters: Factor | None
+    state: Factor | None
+    outcome: Floats
+    treated: Floats  # (n, K)
+    prob: Floats  # (n, K)
+    numerator: Floats  # (n, K)
+    decision: Ints | None  # With a design: from 0
+    variables: FormulaVariables
+    window_weight: Floats | float = 1.0
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        """Empty for one treatment."""
+        return self.source.options.arms
+
+    @property
+    def units(self) -> Factor:
+        """What is independent: people, or else clusters."""
+        return self.clusters or self.people
+
+    @property
+    def share(self) -> Floats | float:
+        """Each row's factor in the weights: F, over its cluster's people if clusters count."""
+        if self.clusters is None or self.source.request.cluster_weight == "person":
+            return self.window_weight
+        homes = np.empty(len(self.people.levels), np.int64)
+        homes[self.people.codes] = self.clusters.codes
+        return np.asarray(self.window_weight / np.bincount(homes)[self.clusters.codes])
+
+    @property
+    def is_treated(self) -> Bools:
+        return np.asarray(self.treated.any(axis=1))
+
+    def where(self, index: int) -> str:
+        return self.source.origin.where(int(self.rows[index]))
+
+
+def check(source: Readings) -> TrialData:
+    request = source.request
+    usable, incomplete = _complete_rows(source)
+    usable &= _within_the_design(source)
+    if source.window_weight is not None:
+        usable = _with_a_weight(source, source.window_weight, usable)
+    keep = slice(None) if usable.all() else usable
+    prob = source.prob[keep]
+    decision = None
+    state = source.state and source.state[keep]
+    if request.design is not None:
+        at = np.zeros(len(prob)) if source.decision is None else source.decision[keep]
+        decision = at.astype(np.int64)
+        numerator = planned_prob(request.design, decision, state) * (prob > 0)
+    else:
+        numerator = default_numerator(prob) if source.numerator is None else source.numerator[keep]
+    trial = TrialData(
+        source=source,
+        rows=source.rows[keep],
+        incomplete=incomplete,
+        people=source.people[keep].without_unused_levels(),
+        clusters=source.clusters and source.clusters[keep].without_unused_levels(),
+        state=state,
+        outcome=source.outcome[keep],
+        treated=source.treated[keep],
+        prob=prob,
+        numerator=numerator,
+        decision=decision,
+        variables={key: values[keep] for key, values in source.variables.items()},
+        window_weight=1.0 if source.window_weight is None else source.window_weight[keep],
+    )
+    if request.design is None or not np.array_equal(prob, numerator):
+        check_probabilities("prob", request.prob, prob, trial.treated, trial.where)
+    if source.numerator is not None:
+        given = request.numerator_prob
+        check_probabilities("numerator_prob", given, numerator, trial.treated, trial.where)
+    check_weights(trial.treated, prob, numerator, trial.where)
+    _refuse_copies(trial)
+    if source.clusters is not None:
+        _check_one_cluster_each(source, source.clusters)
+    return trial
+
+
+def _check_one_cluster_each(source: Readings, clusters: Factor) -> None:
+    known = np.flatnonzero((source.people.codes >= 0) & (clusters.codes >= 0))
+    person = source.people.codes[known]
+    cluster = clusters.codes[known]
+    first = np.full(len(source.people.levels), person.size)
+    np.minimum.at(first, person, np.arange(person.size))
+    if (moved := cluster != (home := cluster[first[person]])).any():
+        row = int(moved.argmax())
+        raise InputError(
+            "Column {cluster!r} puts the person with id {person!r} in two clusters: {first!r}, and "
+            "{second!r} in {where}. Each person belongs to one. If ids start again in each "
+            "cluster, make them unique.",
+            code="person_in_two_clusters",
+            field="data",
+            cluster=source.request.cluster,
+            person=source.people.levels[person[row]],
+            first=clusters.levels[home[row]],
+            second=clusters.levels[cluster[row]],
+            where=source.origin.where(int(source.rows[known[row]])),
+        )
+
+
+def _complete_rows(source: Readings) -> tuple[Bools, Ints]:
+    request = source.request
+    gaps = {name: is_missing(values) for name, values in source.by_column.items()}
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    # A row with no id, outcome or treatment is an empty line of the file, not a decision.
+    empty = gaps[request.id] & gaps[request.outcome] & gaps[request.treatment]
+    counts = {name: int(np.sum(gap & ~empty)) for name, gap in gaps.items()}
+    dropped = source.rows[incomplete & ~empty]
+    if (unknown := source.of_unknown_availability).size:
+        counts[str(request.availability)] = unknown.size
+        dropped = np.append(dropped, unknown)
+    by_column = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
+    if incomplete.all():
+        raise TooFewPeople(
+            "There are no usable rows in {source}: {count} are available{by_column}. Check the "
+            "columns named for each role.",
+            code="no_usable_rows",
+            field="data",
+            source=source.origin.name,
+            count=incomplete.size,
+            by_column=f", and these values are missing ({by_column})" if by_column else "",
+        )
+    if dropped.size:
+        warn(
+            "Dropped {count} available row(s) with missing values ({by_column}).",
+            code="rows_dropped",
+            field="data",
+            count=dropped.size,
+            by_column=by_column,
+        )
+    return ~incomplete, dropped
+
+
+def _with_a_weight(source: Readings, weight: Floats, complete: Bools) -> Bools:
+    usable = complete & (weight > 0)
+    request = source.request
+    # A row of no weight still sets the weights of those before it.
+    rows = np.flatnonzero(complete)
+
+    def where(index: int) -> str:
+        return source.origin.where(int(source.rows[rows[index]]))
+
+    if source.options.arms:
+        prob = source.prob[rows]
+        treated = source.treated[rows]
+        check_probabilities("prob", request.prob, prob, treated, where)
+        check_weights(treated, prob, prob, where)
+    if not usable.any():
+        raise TooFewPeople(
+            "`window` is {window} and `lag` is {lag}, which leaves no available decision with an "
+            "outcome and no later treatment in its window. Shorten them.",
+            code="window_leaves_nothing",
+            window=request.window,
+            lag=request.lag,
+        )
+    if (huge := weight[rows] > valid.LARGEST).any():
+        raise InputError(
+            "`window` is {window}, which gives {where} a weight that no randomized trial could. "
+            "Check `prob` and `availability`, or shorten it.",
+            code="weight_too_large",
+            window=request.window,
+            where=where(int(huge.argmax())),
+        )
+    return usable
+
+
+def _within_the_design(source: Readings) -> Bools | bool:
+    design = source.request.design
+    if design is None or source.decision is None:
+        return True
+    late = source.decision >= design.days * design.per_day
+    where = f"after the design's last decision, number {design.days * design.per_day}"
+    if (late | np.isnan(source.decision)).all():
+        raise InputError(
+            "Every row comes {where}. Count from 1, or name another column in `time`.",
+            code="all_rows_late",
+            where=where,
+        )
+    if late.any():
+        warn(
+            "{count:,} available row(s) come {when}, the first being {where}. The design has no "
+            "terms for them, so they are left out. To use them, raise its days.",
+            code="rows_after_design",
+            field="data",
+            count=late.sum(),
+            when=where,
+            where=source.origin.where(int(source.rows[late.argmax()])),
+        )
+    return ~late
+
+
+def _refuse_copies(trial: TrialData) -> None:
+    """Under another name the treatment or the outcome does the same harm."""
+    is_treated = trial.is_treated
+    if min(is_treated.sum(), (~is_treated).sum()) < _ROWS_TO_TELL // 2:
+        return
+    for (name, _), variable in trial.variables.items():
+        values = variable.codes if isinstance(variable, Factor) else variable
+        parts = slice(_FIRST_LOOK), slice(None)
+        if all(_gives_away(values[part], is_treated[part]) for part in parts):
+            what = "tells treated rows from untreated ones without fail"
+        elif all(np.array_equal(values[part], trial.outcome[part]) for part in parts):
+            what = "is a copy of the outcome"
+        else:
+            continue
+        raise InputError(
+            "Column {name!r} {what}, so it was not known before randomization, and is collinear "
+            "with the effect or takes part of it away. Remove it from controls and moderators.",
+            code="known_after_treatment",
+            field="data",
+            name=name,
+            what=what,
+        )
+
+
+def _gives_away(values: Floats | Ints, is_treated: Bools) -> bool:
+    """Whether the untreated rows, or the treated, have a few values that the others never have."""
+    one = set(values[is_treated].tolist())
+    other = set(values[~is_treated].tolist())
+    return min(len(one), len(other)) <= 2 and one.isdisjoint(other)

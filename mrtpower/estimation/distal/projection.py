@@ -1,0 +1,186 @@
+"""From each decision's own estimate of a distal effect to a `Fit` (Qian 2025).
+
+With Z the moderators and w the weights, each psi is projected by solving sum of w Z (psi - Z'beta).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mrtpower.checks.arrays import Floats
+from mrtpower.checks.notes import Note
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
+from mrtpower.design.bases import Orthonormalized, check_independent, orthonormalized
+from mrtpower.estimation.data.model_matrices import COLLINEAR_FIX, check_has_terms
+from mrtpower.estimation.data.planned_terms import to_terms
+from mrtpower.estimation.distal.trial import DistalTrial
+from mrtpower.estimation.distal.working_models import Fitted
+from mrtpower.estimation.results.effect_model import EffectModel
+from mrtpower.estimation.results.estimand import formula_notes
+from mrtpower.estimation.results.fit import Fit
+from mrtpower.estimation.results.prediction import terms_made
+from mrtpower.estimation.results.profiles import profiles_of
+from mrtpower.estimation.solvers.equations import (
+    LeverageOfOne,
+    NoVariation,
+    SingularModel,
+    Solution,
+    check_rank,
+)
+from mrtpower.estimation.solvers.sandwich import EffectEstimate, covariance_root, influences
+from mrtpower.formula.terms import names_by_arm
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The moderators' terms, which the effect is projected on."""
+
+    trial: DistalTrial
+    span: Orthonormalized
+    names: list[str]
+    learnt: dict[str, Any]
+    parts: Sequence[str]  # Empty for an effect that is not split
+
+
+@dataclass(frozen=True)
+class DistalAnalysis:
+    """A distal fit, with the trial and the working models that went into it."""
+
+    fit: Fit
+    trial: DistalTrial
+    models: Mapping[str, Fitted]
+
+
+def projection_of(trial: DistalTrial, parts: Sequence[str] = ()) -> Projection:
+    learnt: dict[str, Any] = {}
+    z = trial.terms(trial.source.moderators, learnt)
+    check_has_terms("moderators", trial.source.request, z)
+    span = orthonormalized(np.array(list(z.values())).T)
+    people = len(trial.people.levels)
+    terms = len(z) * max(len(parts), 1)
+    if people <= terms:
+        raise InputError(
+            "The data hold {people} people with an outcome, too few for {terms} effect term(s), "
+            "which need {needed}. Use fewer moderators, or check `id`.",
+            code="too_few_people_in_data",
+            people=people,
+            terms=terms,
+            needed=terms + 1,
+        )
+    check_independent("moderators", span, list(z), COLLINEAR_FIX)
+    counted = trial.is_treated[trial.is_available & (trial.weight > 0)]
+    if counted.all() or not counted.any():
+        raise InputError(
+            "Column {treatment!r} holds only one option on the {count:,} available decisions that "
+            "have a weight. The effect needs both: check that column, and `time_weight` or "
+            "`times`.",
+            code="one_option",
+            treatment=trial.source.request.treatment,
+            count=counted.size,
+        )
+    if not np.ptp(trial.outcome):
+        raise InputError(
+            "Column {outcome!r} is the same for everyone. Check it.",
+            code="constant_outcome",
+            field="data",
+            outcome=trial.source.request.outcome,
+        )
+    return Projection(trial, span, list(z), learnt, parts)
+
+
+def project(onto: Projection, estimates: Sequence[Floats]) -> EffectEstimate:
+    trial = onto.trial
+    z = np.ascontiguousarray(onto.span.basis)
+    weighted = z * (trial.weight / trial.weight.max())[:, None]
+    bread = weighted.T @ z
+    thetas = []
+    influence = []
+    try:
+        check_rank(bread)
+        for psi in estimates:
+            thetas.append(np.linalg.solve(bread, psi @ weighted))
+            solution = Solution(thetas[-1], bread, weighted, z, psi - z @ thetas[-1])
+            influence.append(
+                influences(solution, trial.people.codes, trial.source.request.correction)
+            )
+        theta = np.concatenate(thetas)
+        return EffectEstimate(
+            theta, covariance_root(np.hstack(influence), theta.size, trial.outcome.std())
+        )
+    except SingularModel:
+        raise InputError(
+            "The moderators' terms ({names}) are collinear on the decisions that have a weight. "
+            "Use fewer terms, or give more times a weight.",
+            code="collinear_terms",
+            field="data",
+            names=listed(onto.names),
+        ) from None
+    except LeverageOfOne as failure:
+        raise InputError(
+            "Only the {who} {unit!r} informs {terms}, so the small-sample correction is undefined. "
+            "Remove the term or merge its levels, or set `correction=False`.",
+            code="leverage_of_one",
+            who="person with id",
+            unit=trial.people.levels[failure.person],
+            terms=f"one of the moderators' terms ({listed(onto.names)})",
+        ) from None
+    except NoVariation:
+        raise InputError(
+            "Some part of the effect does not vary between people, so it has no standard error. "
+            "Check that no control repeats the outcome, that each moderator's level has available "
+            "decisions, and that any mediator varies.",
+            code="no_variation",
+            field="data",
+        ) from None
+
+
+def as_fit(
+    onto: Projection,
+    effect: EffectEstimate,
+    analysis: str,
+    controls: Sequence[str],
+    notes: Sequence[str],
+) -> Fit:
+    trial = onto.trial
+    source = onto.trial.source
+    groups = max(len(onto.parts), 1)
+    along = {key[0]: trial.variables[key] for key in source.moderators.columns}
+    model = EffectModel(
+        effect=effect,
+        to_terms=to_terms(onto.span.weights, groups),
+        names=names_by_arm(onto.names, onto.parts),
+        arms=onto.parts,
+        reference="none",
+        contrast=np.eye(groups),
+        profiles=profiles_of(onto.span, along),
+        terms=terms_made(source, trial.variables, onto.learnt),
+    )
+    return Fit(
+        outcome=source.outcome_name,
+        outcome_type=source.request.outcome_type,
+        participants=len(trial.people.levels),
+        rows=trial.rows.size,
+        controls=tuple(controls),
+        correction=source.request.correction,
+        notes=(*notes, *_dilution_note(trial), *formula_notes(source)),
+        _model=model,
+        analysis=analysis,
+    )
+
+
+def _dilution_note(trial: DistalTrial) -> list[Note]:
+    if trial.is_available.all():
+        return []
+    share = np.average(~trial.is_available, weights=trial.weight)
+    return [
+        Note(
+            "The effect is that of treating if available. The {share:.0%} of decisions that are "
+            "not available count as having none, and so dilute it.",
+            code="effect_diluted",
+            field="availability",
+            share=share,
+        )
+    ]

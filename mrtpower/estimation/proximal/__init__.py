@@ -1,0 +1,1 @@
+"""`fit`: the causal excursion effect on an outcome that follows each decision."""

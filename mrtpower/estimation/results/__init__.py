@@ -1,0 +1,1 @@
+"""`Fit`, and the questions that can be asked of one."""

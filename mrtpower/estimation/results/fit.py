@@ -1,0 +1,456 @@
+"""`Fit`: what an analysis found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from mrtpower.checks import valid
+from mrtpower.checks.arrays import Floats, Ints
+from mrtpower.checks.notes import notes_as_data
+from mrtpower.checks.problems import InputError
+from mrtpower.checks.quoting import listed
+from mrtpower.design.contrasts import ContrastLike, average_contrast, describe_contrast
+from mrtpower.estimation.results.effect_model import EffectModel, combined, compared, contrast_rows
+from mrtpower.estimation.results.inference import TWO_SIDED, JointTest, intervals, side_of
+from mrtpower.estimation.results.passages import Passage, as_html, as_text
+from mrtpower.estimation.solvers.sandwich import wald_statistic
+from mrtpower.files.frames import Data
+from mrtpower.files.options import READ_KEYS, ReadArguments
+from mrtpower.files.result_format import RESULT_FORMAT
+from mrtpower.outcomes.outcome import Outcome, outcome_named
+from mrtpower.sizing.hypothesis_test import Test
+
+PROXIMAL = "proximal"
+DISTAL = "distal"
+MEDIATION = "mediation"
+_HEADINGS = {
+    PROXIMAL: "Effect",
+    DISTAL: "Distal effect",
+    MEDIATION: "Direct and indirect effects",
+}
+NOT_CAUSAL = "The controls only reduce noise. Their coefficients are not causal effects"
+
+
+USUAL_LEVEL = 0.95
+
+
+class ByRow(NamedTuple):
+    """A fit's fitted values and residuals, for each usable row.
+
+    `rows` are the usable rows' positions in the data, whose own labels are `index`.
+    """
+
+    index: pd.Index
+    rows: Ints
+    fitted: Floats
+    residuals: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """The estimated effect. Where the effect is a ratio, the coefficients are its logarithm.
+
+    `df` is N - q - p, where N counts the `clusters` if there are any. `controls` names the q
+    control terms, moderators added to them included. They cost no df if the `analysis` is distal
+    or of mediation. An `alternative` is "two-sided", "greater" or "less". Intervals are at `level`
+    unless another is asked for: 1 - alpha for a planned fit, and otherwise 0.95.
+    """
+
+    outcome: str
+    outcome_type: str
+    participants: int
+    rows: int
+    controls: tuple[str, ...]
+    correction: bool
+    notes: tuple[str, ...]
+    _model: EffectModel = field(repr=False)
+    clusters: int | None = None
+    analysis: str = PROXIMAL
+    level: float = USUAL_LEVEL
+    _by_row: ByRow | None = field(default=None, repr=False)
+
+    @property
+    def _kind(self) -> Outcome:
+        return outcome_named(self.outcome_type)
+
+    @property
+    def _group_kind(self) -> str:
+        if self.analysis == MEDIATION:
+            return "part"
+        return "state" if self._model.of_states else "arm"
+
+    @property
+    def df(self) -> int:
+        model_df = len(self._model.names) + len(self.controls) * (self.analysis == PROXIMAL)
+        return (self.clusters or self.participants) - model_df
+
+    @property
+    def estimate(self) -> pd.Series:
+        return self._by_term("estimate", self._model.to_terms @ self._model.effect.estimate)
+
+    @property
+    def se(self) -> pd.Series:
+        root = self._model.to_terms @ self._model.effect.root
+        return self._by_term("se", np.linalg.norm(root, axis=1))
+
+    def _by_term(self, name: str, values: Floats) -> pd.Series:
+        return pd.Series(values, pd.Index(self._model.names, name="term"), name=name)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        root = self._model.to_terms @ self._model.effect.root
+        names = self._model.names
+        return pd.DataFrame(root @ root.T, index=names, columns=names)
+
+    @property
+    def relative_risk(self) -> pd.Series | None:
+        """exp(estimate), where the effect is a ratio."""
+        return self.tidy().get("relative_risk")
+
+    @property
+    def scale(self) -> str:
+        """What the coefficients are, in words."""
+        words = self._kind.words
+        return words.effect if words.ratio else "difference in means, in the outcome's units"
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The working model's mean outcome at each usable row, under the data's own index."""
+        return self._each_row("fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The outcome less `fitted`."""
+        return self._each_row("residuals")
+
+    def _each_row(self, name: str) -> pd.Series:
+        if self._by_row is None:
+            raise InputError(
+                "The analysis is {analysis!r}, which has no one model of the outcome, and so no "
+                "fitted values or residuals. Read the effect in tidy.",
+                code="no_fitted_values",
+                field="data",
+                analysis=self.analysis,
+            )
+        index = self._by_row.index[self._by_row.rows]
+        return pd.Series(getattr(self._by_row, name), index, name=name, copy=True)
+
+    @property
+    def average(self) -> pd.DataFrame | None:
+        """The average effects as rows like `tidy`'s, if the design's hypothesis is about those."""
+        return self._averages(None)
+
+    def contrast(
+        self,
+        contrast: ContrastLike | None = None,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+    ) -> pd.DataFrame:
+        """The fit's own contrast between arms or states, or another, as rows like `tidy`'s.
+
+        It has a row for each effect term; or one for the average, if the hypothesis is about that.
+        """
+        model = self._model
+        if contrast is None and not model.arms:
+            raise InputError(
+                "`contrast` is missing, and there are no arms or states to compare. Read the "
+                "effect in tidy.",
+                code="no_arms",
+            )
+        rows = model.contrast
+        if contrast is not None:
+            rows = contrast_rows(contrast, model.arms, model.reference, model.of_states)
+        rows = rows[rows.any(axis=1)]
+        names = [compared(row, model.arms) for row in rows]
+        if model.averages is not None and model.to_design is not None:
+            weights = average_contrast(rows, model.averages) @ model.to_design
+            return self._rows(weights, names, level, alternative)
+        p = len(model.names) // len(model.arms)
+        suffixes = [name.removeprefix(model.arms[0]) for name in model.names[:p]]
+        labels = [name + suffix for name in names for suffix in suffixes]
+        return self._table(np.asarray(np.kron(rows, np.eye(p))), labels, level, alternative)
+
+    def _comparisons(self, level: float | None, alternative: str) -> pd.DataFrame | None:
+        """The fit's own contrast, if it says more than the other tables do."""
+        model = self._model
+        is_plain = ((model.contrast != 0).sum(axis=1) == 1) & (model.contrast.sum(axis=1) == 1)
+        if is_plain.all() or model.averages is not None:
+            return None
+        return self.contrast(None, level, alternative=alternative)
+
+    def _estimands(self, level: float | None, alternative: str) -> pd.DataFrame:
+        """`tidy`, and below it any average or contrast that the test is of."""
+        averages = self._averages(level, alternative)
+        if averages is not None and self._model.arms:
+            averages = averages.rename(index="average:{}".format)
+        parts = self.tidy(level, alternative=alternative), self._comparisons(level, alternative)
+        return pd.concat([part for part in (*parts, averages) if part is not None])
+
+    def _averages(self, level: float | None, alternative: str = TWO_SIDED) -> pd.DataFrame | None:
+        model = self._model
+        if model.averages is None or model.to_design is None:
+            return None
+        rows = model.contrast
+        names = list(model.arms) or ["average"]
+        if not np.array_equal(rows, own := np.eye(len(names))):
+            names += [combined(row, model.arms) for row in rows]
+            rows = np.vstack([own, rows])
+        return self._rows(
+            average_contrast(rows, model.averages) @ model.to_design, names, level, alternative
+        )
+
+    @property
+    def statistic(self) -> float:
+        """T² of the joint test."""
+        return self.test().statistic
+
+    @property
+    def p_value(self) -> float:
+        return self.test().p_value
+
+    def test(
+        self,
+        contrast: ContrastLike | None = None,
+        *,
+        terms: Any = None,
+        alternative: str = TWO_SIDED,
+    ) -> JointTest:
+        """The joint test of the fit's own contrast between arms or states, or of another.
+
+        `terms` tests instead that some terms are all 0: their names, or rows of weights as for
+        `combination`. A one-sided test must be of one coefficient or combination.
+        """
+        model = self._model
+        side = side_of(alternative)
+        null, matrix = self._hypothesis(contrast, terms)
+        rank = len(matrix)
+        statistic = wald_statistic(model.effect, matrix)
+        has_several_arms = len(model.arms) > 1 and not model.of_states
+        df = self.df + (len(model.names) - rank) * (has_several_arms and self.analysis == PROXIMAL)
+        test = Test(rank, df, side=side)
+        if not side:
+            return JointTest(null, statistic, rank, df, float(test.p_value(statistic)))
+        if rank > 1:
+            raise InputError(
+                "`alternative` is {alternative!r}, but the test of {null} is of {rank} terms at "
+                "once, and has no sides. Name one in terms, or read each one's test in tidy.",
+                code="side_of_joint_test",
+                alternative=alternative,
+                null=null,
+                rank=rank,
+            )
+        chance = float(test.p_value(statistic, np.sign(matrix[0] @ model.effect.estimate)))
+        return JointTest(null, statistic, rank, df, chance, "greater" if side > 0 else "less")
+
+    def _hypothesis(self, contrast: Any, terms: Any) -> tuple[str, Floats]:
+        """Its words, and L, whose first row keeps the sign that the user gave."""
+        model = self._model
+        rows = self._model.contrast
+        if terms is not None:
+            if contrast is not None:
+                raise InputError(
+                    "`contrast` is {contrast!v} and `terms` is {terms!v}. Give one.",
+                    code="both_given",
+                    contrast=contrast,
+                    terms=terms,
+                )
+            names, matrix = model.picked(terms)
+            return f"no effect in {listed(names)}", matrix
+        if contrast is not None:
+            rows = contrast_rows(contrast, model.arms, model.reference, model.of_states)
+        null = "no effect" if model.averages is None else "no average effect"
+        matrix = model.tested(rows)
+        if self.analysis == MEDIATION:
+            null += f" ({listed(combined(row, model.arms).removeprefix('1*') for row in rows)})"
+        elif model.arms:
+            null += f" ({describe_contrast(rows, model.arms, model.of_states)})"
+        return null, matrix
+
+    def tidy(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
+        """One row a coefficient: estimate, se, interval, t and p-value."""
+        return self._table(np.eye(len(self._model.names)), self._model.names, level, alternative)
+
+    def confint(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
+        return self.tidy(level, alternative=alternative)[["lower", "upper"]]
+
+    def combination(
+        self,
+        weights: Mapping[str, float] | Sequence[Any] | Floats,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+    ) -> pd.DataFrame:
+        """Linear combinations of the coefficients, as rows like those of `tidy`.
+
+        Give weights by term, or one weight for each term in order, or several such rows.
+        """
+        matrix = self._model.weights(weights)
+        labels = [combined(row, self._model.names) for row in matrix]
+        return self._table(matrix, labels, level, alternative)
+
+    def predict(
+        self,
+        data: Data | Mapping[str, Any] | None = None,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+        **options: Unpack[ReadArguments],
+    ) -> pd.DataFrame:
+        """The effect and its interval at each row of new moderators, such as {"day": [1, 10]}.
+
+        Polynomials, splines, centres and levels are the fit's own. With arms, states or the parts
+        of a mediated effect, the rows come once for each. A row with a gap gives NaN.
+        """
+        model = self._model
+        valid.check_keys("predict", options, READ_KEYS)
+        used, by_group = model.weights_at(data, options)
+        tables = []
+        for group, weights in zip(model.arms or [""], by_group, strict=True):
+            table = self._table(weights, range(len(used)), level, alternative)
+            table = table.drop(columns=["t", "df"]).set_axis(used.index)
+            if model.arms:
+                table.insert(0, self._group_kind, group)
+            own = used.rename(columns={name: f"{name}_" for name in table})
+            tables.append(pd.concat([own, table], axis=1))
+        return pd.concat(tables)
+
+    def control_coefficients(self, level: float | None = None) -> pd.DataFrame:
+        """The controls' rows, like those of `tidy`. They only reduce noise, and are not causal."""
+        effect = self._model.effect
+        to_controls = self._model.to_controls
+        if self.analysis != PROXIMAL:
+            raise InputError(
+                "The analysis is {analysis!r}, whose controls have no one set of coefficients: "
+                "they enter several working models. Read the effect in tidy.",
+                code="no_control_coefficients",
+                field="data",
+                analysis=self.analysis,
+            )
+        if to_controls is None or effect.controls is None or effect.controls_root is None:
+            raise InputError(
+                "This fit was saved without its controls. Fit it again to see them.",
+                code="saved_without_controls",
+                field="data",
+            )
+        estimate = to_controls @ effect.controls
+        root = to_controls @ effect.controls_root
+        columns = intervals(estimate, root, self.df, self._level(level), TWO_SIDED, False)
+        return pd.DataFrame(columns | {"causal": False}, pd.Index(self.controls, name="term"))
+
+    def _level(self, level: float | None) -> float:
+        return self.level if level is None else valid.fraction("level", level)
+
+    def _table(
+        self,
+        weights: Floats,
+        labels: Sequence[Any],
+        level: float | None,
+        alternative: str = TWO_SIDED,
+    ) -> pd.DataFrame:
+        return self._rows(weights @ self._model.to_terms, labels, level, alternative)
+
+    def _rows(
+        self, weights: Floats, labels: Sequence[Any], level: float | None, alternative: str
+    ) -> pd.DataFrame:
+        effect = self._model.effect
+        is_ratio = bool(self._kind.words.ratio)
+        level = self._level(level)
+        columns = intervals(
+            weights @ effect.estimate, weights @ effect.root, self.df, level, alternative, is_ratio
+        )
+        return pd.DataFrame(columns, index=pd.Index(labels, name="term"))
+
+    def _shown(self, table: pd.DataFrame) -> list[Passage]:
+        """A table of effects, and below it the ratios whose logarithms they are."""
+        table = table.rename_axis(None)
+        ratio = self._kind.words.ratio
+        if not ratio:
+            return [(table, 5)]
+        ratios = table.iloc[:, 7:].set_axis([ratio, "lower", "upper"], axis=1)
+        return [(table.iloc[:, :7], 5), (ratios, 3)]
+
+    def _blocks(self, level: float | None, alternative: str, show_controls: bool) -> list[Passage]:
+        level = self._level(level)
+        decisions = "available decisions" if self.analysis == PROXIMAL else "decisions"
+        blocks: list[Passage] = [
+            f"{_HEADINGS[self.analysis]} of treatment on {self.outcome} ({self.scale}), from "
+            f"{self.participants:,} people and {self.rows:,} {decisions}.",
+            *self._shown(self.tidy(level, alternative=alternative)),
+        ]
+        if (comparisons := self._comparisons(level, alternative)) is not None:
+            blocks += ["The contrast, on the same scale:", *self._shown(comparisons)]
+        if (averages := self._averages(level, alternative)) is not None:
+            blocks += ["Averaged over the days:", *self._shown(averages)]
+        blocks.append(repr(self._own_test(alternative)))
+        if self.analysis == MEDIATION:
+            blocks += [repr(self.test(part)) for part in self._model.arms]
+        if valid.switch("show_controls", show_controls):
+            controls = self.control_coefficients(level).iloc[:, :7].rename_axis(None)
+            blocks += [f"{NOT_CAUSAL}:", (controls, 5)]
+        errors = "corrected for small samples" if self.correction else "uncorrected"
+        sides = ""
+        if side_of(alternative):
+            sides = f", and like the terms' tests one-sided ({alternative})"
+        return [
+            *blocks,
+            f"Intervals are {100 * level:g}%{sides}; standard errors are {errors}. "
+            f"Controls: {listed(self.controls, 30) or 'none'}.",
+        ]
+
+    def _own_test(self, alternative: str) -> JointTest:
+        """One-sided only if it can be."""
+        test = self.test()
+        return (
+            self.test(alternative=alternative) if test.rank == 1 and side_of(alternative) else test
+        )
+
+    def summary(
+        self,
+        level: float | None = None,
+        *,
+        alternative: str = TWO_SIDED,
+        show_controls: bool = False,
+    ) -> str:
+        return as_text(self._blocks(level, alternative, show_controls), self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks(None, TWO_SIDED, False), self.notes)
+
+    def to_dict(
+        self, level: float | None = None, *, alternative: str = TWO_SIDED
+    ) -> dict[str, Any]:
+        table = self.tidy(level, alternative=alternative)
+        test = self._own_test(alternative)
+        by_term = ["estimate", "se", "lower", "upper", *table.columns[7:]]
+        averages = self._averages(level, alternative)
+        contrast = self._comparisons(level, alternative)
+        return {
+            "scale": self.scale,
+            "contrast": None if contrast is None else contrast.reset_index().to_dict("records"),
+            "clusters": self.clusters,
+            "average": None if averages is None else averages.reset_index().to_dict("records"),
+            **{name: table[name].to_dict() for name in by_term},
+            "statistic": test.statistic,
+            "p_value": test.p_value,
+            "df": self.df,
+            "participants": self.participants,
+            "rows": self.rows,
+            "level": self._level(level),
+            "alternative": alternative,
+            "analysis": self.analysis,
+            "test": vars(test),
+            "covariance": self.covariance.to_numpy().tolist(),
+            "controls": list(self.controls),
+            "outcome": self.outcome,
+            "outcome_type": self.outcome_type,
+            "correction": self.correction,
+            **notes_as_data(self.notes),
+            "format_version": RESULT_FORMAT,
+        }

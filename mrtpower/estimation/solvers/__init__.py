@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: WCLS, EMEE, the sandwich, and the smaller regressions."""

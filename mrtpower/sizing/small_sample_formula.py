@@ -1,0 +1,100 @@
+"""The small-sample formula: the standard formula, corrected for what a small trial loses.
+
+It is ours and not the papers', and docs/method.md derives it. With N units, a test of rank r, and
+the standard formula's noncentrality lambda and critical value T²_alpha,
+
+    power = P( F(r, N - r; lambda / a) > T²_alpha * (N - r) / (r (N - 1)) * s )
+
+    a = 1 + gamma / N                         the estimate's variance is larger by this factor,
+                                              since people's design matrices differ by chance
+    s = 1 + (1 + gamma - gamma_L) / (N - 1)   the corrected sandwich is too large by this one:
+                                              N / (N - 1) if people were all alike, and more if not
+
+F(r, N - r) with the factor (N - r) / (r (N - 1)) is Hotelling's exact law for a mean of N units.
+gamma and gamma_L come from `leverage.py`. For an interval, the variance is multiplied by a and s.
+
+The logarithm of a ratio is skewed, so for a ratio the normal quantile z of that power gains
+
+    (shift + tilt z (sqrt(lambda) - z) / 2 + skew (z² - 1) / 6) / sqrt(N) - 1.75 scarcity / N
+
+which is Edgeworth's expansion. Its terms come from `skewness.py`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mrtpower.checks.arrays import Floats
+from mrtpower.design.cells import Cells
+from mrtpower.sizing.distributions import noncentral_f_tail
+from mrtpower.sizing.hypothesis_test import Test
+from mrtpower.sizing.leverage import leverage
+from mrtpower.sizing.skewness import skewness
+
+# What scarce events cost at second order. Fitted to simulation; the other terms are derived.
+_SCARCITY_COST = 1.75
+# An expansion says nothing of the far tails, so its terms are held at their values here.
+_FARTHEST_Z = 2.5
+
+
+class Correction(NamedTuple):
+    """The terms of the small-sample formula, for one unit. They may be arrays, for many designs.
+
+    The last four are 0 unless the effect is a ratio.
+
+    Attributes:
+        gamma: How much people's design matrices differ.
+        gamma_l: The same, within the tested terms.
+        shift: The bias of the test statistic's root.
+        tilt: The covariance of the estimate and its estimated variance.
+        skew: The estimate's third cumulant.
+        scarcity: Roughly, one over the events in the rarer option.
+    """
+
+    gamma: Any
+    gamma_l: Any
+    shift: Any = 0.0
+    tilt: Any = 0.0
+    skew: Any = 0.0
+    scarcity: Any = 0.0
+
+    def for_clusters(self, size: Any) -> "Correction":
+        """The same numbers for a cluster of independent people."""
+        powers = 1, 1, 0.5, 0.5, 0.5, 1
+        return Correction(*(value / size**k for value, k in zip(self, powers, strict=True)))
+
+    def variance_inflation(self, n: Any) -> Any:
+        """The factor a."""
+        return 1 + self.gamma / n
+
+    def sandwich_inflation(self, n: Any) -> Any:
+        """The factor s."""
+        return 1 + (1 + self.gamma - self.gamma_l) / (n - 1)
+
+    def power(self, test: Test, noncentrality: Any, n: Any) -> Floats:
+        """The test's power with n units."""
+        r = test.rank
+        critical = test.critical_t_squared * (n - r) / (r * (n - 1)) * self.sandwich_inflation(n)
+        noncentrality = noncentrality / self.variance_inflation(n)
+        power = noncentral_f_tail(noncentrality, r, n - r, critical)
+        if not np.any(self.scarcity):
+            return power
+        z = special.ndtri(power)
+        return np.asarray(special.ndtr(z + self.edgeworth_term(z, np.sqrt(noncentrality), n)))
+
+    def edgeworth_term(self, z: Floats, root_lambda: Floats, n: Floats) -> Floats:
+        """What a ratio's skewness adds to z, the normal quantile of the power."""
+        z_held = np.clip(z, -_FARTHEST_Z, _FARTHEST_Z)
+        critical_z = np.minimum(root_lambda - np.minimum(z, root_lambda), 2 * _FARTHEST_Z)
+        first_order = (
+            self.shift + self.tilt * z_held * critical_z / 2 + self.skew * (z_held**2 - 1) / 6
+        )
+        # With no effect the test's two tails gain and lose alike, so that term fades out.
+        fading = np.tanh(root_lambda**2)
+        change = first_order / np.sqrt(n) * fading - _SCARCITY_COST * self.scarcity / n
+        return np.asarray(np.where(np.isfinite(z), change, 0.0))
+
+
+def correction_of(cells: Cells, contrast: Floats) -> Correction:
+    return Correction(*leverage(cells, contrast), *skewness(cells, contrast))

@@ -1,0 +1,104 @@
+"""The standard formula: the power of N people, after Liao, Klasnja, Tewari and Murphy (2016).
+
+At decision t a person is available with probability tau_t, and is then treated with probability
+rho_t. The standardized effect is Z_t'd, with p terms, and the mean has q. Then
+
+    Q      = sum over t of  tau_t rho_t (1 - rho_t) Z_t Z_t'
+    lambda = N d' Q d
+    power  = P( F(p, N - q - p; lambda) > the upper alpha point of F(p, N - q - p) )
+
+where F(.; lambda) is the noncentral F. The sample size is the smallest N that reaches the target.
+
+Every other design uses the same formula with the noncentrality written out in full. Sum the
+effect's score over one person's decisions, and let b be its mean, Q its slope in the effect's
+coefficients, and W its variance. Then for a contrast L
+
+    beta   = Q⁻¹ b
+    lambda = N (L beta)' (L Q⁻¹ W Q⁻¹ L')⁻¹ (L beta).
+
+The paper's case has L = I and W = Q. The sums are over a design's `Cells`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mrtpower.checks.arrays import Floats
+from mrtpower.design.cells import Cells, SharedEffect
+from mrtpower.design.noise import Autoregression
+from mrtpower.sizing.hypothesis_test import Test
+
+
+def standard_power(test: Test, per_person: Any, n: Any) -> Floats:
+    """The power of n people, each of whom adds `per_person` to lambda."""
+    return test.power(noncentrality=n * per_person)
+
+
+def noncentrality(cells: Cells, contrast: Floats) -> float:
+    """lambda / N, for a contrast with independent rows."""
+    Q, b, W = score_moments(cells)
+    if len(contrast) < contrast.shape[1]:
+        L_Q_inverse = np.linalg.solve(Q, contrast.T).T
+        L_beta = L_Q_inverse @ b
+        variance = L_Q_inverse @ W @ L_Q_inverse.T
+        per_person = float(L_beta @ np.linalg.solve(variance, L_beta))
+    else:  # When every term is tested, L and Q cancel.
+        per_person = float(b @ np.linalg.solve(W, b))
+    # An effect that the test cannot see leaves rounding error, which must not pass for a signal.
+    rounding = 1e-26 * float(np.vdot(cells.effect, cells.effect))
+    return per_person if per_person > rounding else 0.0
+
+
+def score_moments(cells: Cells) -> tuple[Floats, Floats, Floats]:
+    """Q, b and W, in time and memory linear in the number of decisions."""
+    Q, b = cells.projection()
+    if cells.variance is None:  # The paper's working assumptions
+        return Q, b, Q
+
+    # Each decision on its own: the residual's variance, and whatever the model's terms miss.
+    mean_square = cells.variance
+    shared_effects = cells.shared_effects
+    if cells.missed_mean is not None:
+        missed = cells.missed_effect(Q, b)
+        mean_square = mean_square + (cells.missed_mean + missed) ** 2
+        if np.abs(missed).max() > 1e-13 * np.abs(cells.effect).max():  # More than rounding error
+            shared_effects = (SharedEffect(missed), *shared_effects)
+    if cells.numerator is not cells.prob:
+        mean_square = mean_square * cells.reweighting
+    W = cells.sum_of_squares(cells.mass * mean_square)
+
+    # Pairs of decisions, and then pairs of people in a cluster.
+    for shared in shared_effects:
+        score = cells.x_by_time(cells.seen * cells.numerator * shared.shift)
+        pairs = _pairs(cells, score, shared.process)
+        W += pairs + pairs.T
+        if shared.shared_by > 1:
+            total = np.sum(score * cells.enrolled, axis=-1)
+            W += (shared.shared_by - 1) * np.outer(total, total)
+    return Q, b, W
+
+
+def _pairs(cells: Cells, score: Floats, process: Autoregression | None) -> Floats:
+    """(P, P) the sum over s < t of score[t] score[s]', for decisions that are both seen."""
+    later = score * cells.enrolled  # Whoever is enrolled then was enrolled earlier too.
+    if (chain := cells.chain) is None:
+        return later @ _past(score, process).T
+    states, decisions = chain.share.shape
+    later = chain.given_state(later.reshape(states, -1, decisions))
+    blocks = []
+    for state, own in enumerate(score.reshape(later.shape)):
+        earlier = np.zeros(later.shape)
+        earlier[state] = own
+        blocks.append(np.vstack(list(later @ chain.past(earlier, process).mT)))
+    return np.hstack(blocks)
+
+
+def _past(values: Floats, process: Autoregression | None) -> Floats:
+    """For each t, the sum over s < t of corr(s, t) * values[s], by the process's own recursion."""
+    if process is None:
+        return np.cumsum(values, axis=-1) - values
+    from scipy.signal import lfilter  # Slow to import, and only this case needs it.
+
+    denominator = np.concatenate([[1.0], -process.coefficients])
+    numerator = np.convolve(denominator, [0.0, *process.correlations[1:]])[: denominator.size]
+    return np.asarray(lfilter(numerator, denominator, values, axis=-1))

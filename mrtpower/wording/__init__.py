@@ -1,0 +1,1 @@
+"""A design and a truth in words, for every printed result and document."""
