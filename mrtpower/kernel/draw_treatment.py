@@ -68,7 +68,9 @@ class WithFeedback(Planned):
         self.clipped.value += where(abs(wanted - chance) > 1e-12, 1.0, 0.0)
         for j in span(options):
             option.value += luck >= chance * process.option_ends[t, j]
-        treated = where((option.value > 0) & (option.value < options), 1.0, 0.0)
+        # From the luck and not the option, which the next decision would have to wait for.
+        ends = process.option_ends[t]
+        treated = where((luck >= chance * ends[0]) & (luck < chance * ends[options - 1]), 1.0, 0.0)
         self._recent.value += treated - self._treated[t % LAGS]
         self._treated[t % LAGS] = treated
         return option.value
