@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help install demo app docs axe test quick lint r-docs check-installs test-lowest bench
+.PHONY: help install demo app docs axe test quick lint r-docs check-installs check-wheels test-lowest bench \
+	test-windows test-arm test-slurm test-current-r check-workflows
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
@@ -54,6 +55,27 @@ check-installs: $(VENV)/.developed ## Install from the wheel, the sdist and git,
 
 test-lowest: $(VENV)/.developed ## Run the tests on the lowest declared versions of the dependencies
 	UV=$(abspath $(BIN)/uv) PYTHON=$(abspath $(BIN)/python) bash .ci/test-lowest $(PYTEST_ARGS)
+
+# Each keeps what it fetches in $(VENV)/platforms. docs/architecture.md lists what they need.
+PLATFORM = PATH="$(abspath $(BIN)):$$PATH" WORK=$(abspath $(VENV)/platforms) bash .ci/platforms/
+
+check-wheels: $(VENV)/.developed ## Check that pip needs no compiler on Windows or either kind of Mac
+	$(PLATFORM)wheels
+
+check-workflows: $(VENV)/.developed ## Check the GitHub workflows, with actionlint
+	$(PLATFORM)workflows
+
+test-windows: $(VENV)/.developed ## Run a slice of the tests on Windows' Python, under Wine
+	$(PLATFORM)windows $(PYTEST_ARGS)
+
+test-arm: $(VENV)/.developed ## Run a slice of the tests on an emulated ARM processor
+	$(PLATFORM)arm $(PYTEST_ARGS)
+
+test-slurm: $(VENV)/.developed ## Run sweeps on a one-node SLURM that has only loopback; needs root
+	$(PLATFORM)slurm $(PYTEST_ARGS)
+
+test-current-r: $(VENV)/.developed ## Install as a newcomer on today's R, and run the manual's examples
+	$(PLATFORM)current-r
 
 bench: $(VENV)/.developed ## Run the benchmarks, on an otherwise idle machine
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)

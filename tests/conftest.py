@@ -29,6 +29,14 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_collection_modifyitems(config, items):
+    """Nothing may submit jobs to a real cluster that the machine happens to belong to."""
+    if not os.environ.get("MRTPOWER_OWN_SLURM"):
+        left_out = [item for item in items if item.get_closest_marker("slurm")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if not item.get_closest_marker("slurm")]
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

@@ -5,6 +5,7 @@ import json
 import math
 import shutil
 import subprocess
+import sys
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,6 +54,10 @@ HOSTILE = '</title><script>console.error("ran")</script><img src="x.png"> $\\fra
 HOSTILE_DESIGN = mrt.Design(
     14, 2, arms={HOSTILE: {"prob": 0.3, "effect": 0.3}, "_b": {"prob": 0.2, "effect": 0.1}}
 )
+
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs Linux or macOS")
 
 
 def heartsteps(mean):

@@ -1,9 +1,7 @@
 """`DaskBackend`."""
 
 import itertools
-import queue
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self, TypeVar
 
@@ -13,13 +11,15 @@ from distributed import Client
 
 from mrtpower import InputError
 from mrtpower.bridge import check_threads
+from mrtpower_dask._connection import connect
 from mrtpower_dask._local import LocalWorkers
-from mrtpower_dask._run import UNKNOWN_CORES, Run
+from mrtpower_dask._run import Run
+from mrtpower_dask._slurm import SlurmJobs, checked_settings
+from mrtpower_dask._workers import UNKNOWN_CORES, OwnCluster, Workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_CONNECT_SECONDS = 10
 # For its dashboard, Dask samples its own threads and keeps its last thousand messages.
 _LEAN = {"distributed.admin.low-level-log-length": 0, "distributed.worker.profile.enabled": False}
 
@@ -32,6 +32,9 @@ class DaskBackend:
             default a local cluster is started on loopback for each sweep and closed afterwards;
             in a `with` block, one serves the whole block.
         workers: Processes in the local cluster; one for each core by default.
+        slurm: Start a cluster of SLURM jobs instead, and replace any that end. Its keys are `jobs`
+            (4), and for each job `cores` (8), `memory` (1GB a core) and `walltime` ("01:00:00");
+            and where the site needs them, `queue`, `account` and the network `interface`.
 
     Example:
         >>> import mrtpower as mrt
@@ -42,7 +45,18 @@ class DaskBackend:
         (2,)
     """
 
-    def __init__(self, cluster: Any = None, *, workers: int | None = None) -> None:
+    def __init__(
+        self,
+        cluster: Any = None,
+        *,
+        workers: int | None = None,
+        slurm: Mapping[str, Any] | None = None,
+    ) -> None:
+        if slurm is not None and (cluster is not None or workers is not None):
+            raise InputError(
+                "`slurm` starts a cluster of its own. Leave out `workers`, and any other cluster.",
+                code="both_given",
+            )
         if cluster is not None and workers is not None:
             raise InputError(
                 "`workers` is {workers!v}, but an existing cluster has its own. Give only one.",
@@ -60,16 +74,24 @@ class DaskBackend:
             )
         self._cluster = cluster
         self._workers = check_threads(workers, "workers")
+        self._slurm = None if slurm is None else checked_settings(slurm)
         self._held = ExitStack()
-        self._connection = list[tuple[Client, LocalWorkers | None]]()
-        self._run: Run | None = None
+        self._connection = list[tuple[Client, OwnCluster | None]]()
+        self._watched: Workers | None = None
 
     @property
     def cores(self) -> int:
         """Those that the cluster has or may come to have, as far as is known."""
-        if self._run:
-            return self._run.cores
-        return self._workers if self._cluster is None else UNKNOWN_CORES
+        if self._slurm:
+            return int(self._slurm["jobs"] * self._slurm["cores"])
+        if self._cluster is None:
+            return self._workers
+        return self._watched.cores if self._watched else UNKNOWN_CORES
+
+    def _start_own(self) -> OwnCluster | None:
+        if self._slurm:
+            return SlurmJobs(self._slurm)
+        return LocalWorkers(self._workers) if self._cluster is None else None
 
     def __enter__(self) -> Self:
         self._connection.append(self._held.enter_context(self._connected()))
@@ -80,53 +102,26 @@ class DaskBackend:
         self._held.close()
 
     @contextmanager
-    def _connected(self) -> Iterator[tuple[Client, LocalWorkers | None]]:
+    def _connected(self) -> Iterator[tuple[Client, OwnCluster | None]]:
         if self._connection or isinstance(self._cluster, Client):
             yield self._connection[0] if self._connection else (self._cluster, None)
             return
         with ExitStack() as stack:
             stack.enter_context(dask.config.set(_LEAN))
-            local = LocalWorkers(self._workers) if self._cluster is None else None
-            if local:
-                stack.callback(local.close)
-            client = _connect(local.address if local else self._cluster)
+            own = self._start_own()
+            if own:
+                stack.callback(own.close)
+            client = connect(own.cluster if own else self._cluster)
             stack.callback(client.close)
-            yield client, local
+            yield client, own
 
     def run(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         payloads = (cloudpickle.dumps((function, task)) for task in tasks)
         if (first := next(payloads, None)) is None:
             return  # All was in the store, so no cluster is needed.
-        with self._connected() as (client, local):
-            self._run = Run(client, local)
+        with self._connected() as (client, own):
+            self._watched = Workers(client, own, is_local=isinstance(own, LocalWorkers))
             try:
-                yield from self._run.results(itertools.chain([first], payloads))
+                yield from Run(self._watched).results(itertools.chain([first], payloads))
             finally:
-                self._run = None
-
-
-def _connect(address: Any) -> Client:
-    """Dask's own time limit does not cover a port that answers but is no scheduler."""
-    outcome: queue.SimpleQueue[Client | Exception] = queue.SimpleQueue()
-
-    def attempt() -> None:
-        try:
-            outcome.put(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
-        except Exception as error:
-            outcome.put(error)
-
-    threading.Thread(target=attempt, daemon=True).start()
-    try:
-        result = outcome.get(timeout=1.5 * _CONNECT_SECONDS)
-    except queue.Empty:
-        result = TimeoutError("something else answers there")
-    if isinstance(result, Exception):
-        raise InputError(
-            "The Dask scheduler at {address!v} cannot be reached ({result}). Check the address and "
-            "its port, and that the scheduler is running.",
-            code="scheduler_unreachable",
-            field="backend",
-            address=address,
-            result=result,
-        )
-    return result
+                self._watched = None

@@ -4,7 +4,6 @@ import logging
 import os
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import time
 from contextlib import suppress
@@ -13,27 +12,11 @@ from pathlib import Path
 from distributed import LocalCluster
 
 from mrtpower import InputError
-from mrtpower.bridge import ONE_THREAD
+from mrtpower_dask._sending import worker_variables
 
 _LOOPBACK = "127.0.0.1"
 _RESTARTS_A_WORKER = 20
 _GOODBYE_SECONDS = 2
-
-
-def import_folders() -> list[str]:
-    """Where this process finds modules now, which may have changed since the workers started."""
-    return [str(Path(entry).resolve()) for entry in sys.path]
-
-
-def _environment() -> dict[str, str]:
-    environment = os.environ | ONE_THREAD
-    environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
-    environment["PYTHONPATH"] = os.pathsep.join(import_folders())
-    # R puts the system's libraries first, and a worker would then load the wrong libpython.
-    if "R_HOME" in environment and (libraries := sysconfig.get_config_var("LIBDIR")):
-        others = environment.get("LD_LIBRARY_PATH")
-        environment["LD_LIBRARY_PATH"] = f"{libraries}{os.pathsep}{others}" if others else libraries
-    return environment
 
 
 class LocalWorkers:
@@ -46,7 +29,7 @@ class LocalWorkers:
     def __init__(self, count: int) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="mrtpower-", ignore_cleanup_errors=True)
         self._log = Path(self._folder.name, "workers.log")
-        self._cluster = LocalCluster(
+        self._scheduler = LocalCluster(
             n_workers=0,
             host=_LOOPBACK,
             protocol="tcp://",
@@ -54,25 +37,28 @@ class LocalWorkers:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         )
-        self.address: str = self._cluster.scheduler_address
-        self.count, self._processes = count, [self._start() for _ in range(count)]
+        self.cluster = self._scheduler.scheduler_address
+        self.cores = count
+        self._processes = [self._start() for _ in range(count)]
         self._restarts_left = _RESTARTS_A_WORKER * count
 
     def _start(self) -> subprocess.Popen[bytes]:
         command = [
-            *(sys.executable, "-m", "distributed.cli.dask_worker", self.address),
+            *(sys.executable, "-m", "distributed.cli.dask_worker", self.cluster),
             *("--host", _LOOPBACK, "--dashboard-address", f"{_LOOPBACK}:0", "--no-dashboard"),
             *("--nthreads", "1", "--no-nanny", "--memory-limit", "0", "--death-timeout", "60"),
             *("--local-directory", self._folder.name),
         ]
+        environment = os.environ | worker_variables()
         with self._log.open("ab") as log:
             return subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=_environment()
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
             )
 
     def replace_the_dead(self, *, any_joined: bool) -> None:
         dead = [i for i, process in enumerate(self._processes) if process.poll() is not None]
-        self._restarts_left -= len(dead) * any_joined
+        if any_joined:
+            self._restarts_left -= len(dead)
         if self._restarts_left < 0 or (len(dead) == len(self._processes) and not any_joined):
             last_words = self._log.read_text(errors="replace").strip()[-600:]
             raise InputError(
@@ -92,8 +78,8 @@ class LocalWorkers:
             process.wait()
         # Closing before the scheduler has seen them go would log their broken connections.
         deadline = time.monotonic() + _GOODBYE_SECONDS
-        while getattr(self._cluster.scheduler, "workers", None) and time.monotonic() < deadline:
+        while getattr(self._scheduler.scheduler, "workers", None) and time.monotonic() < deadline:
             time.sleep(0.02)
         with suppress(OSError, TimeoutError):
-            self._cluster.close()
+            self._scheduler.close()
         self._folder.cleanup()

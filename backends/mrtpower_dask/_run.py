@@ -1,48 +1,31 @@
-"""One stream of tasks on a cluster whose workers come, go and fall silent."""
+"""One stream of tasks on a cluster. Dask places them; this hands them in and takes the results."""
 
 import asyncio
-import logging
-import math
 import operator
 import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import KilledWorker
 
 from mrtpower import InputError
-from mrtpower_dask import _remote
-from mrtpower_dask._local import LocalWorkers, import_folders
+from mrtpower_dask import _internals, _remote
+from mrtpower_dask._connection import check_connected, connected
+from mrtpower_dask._sending import import_folders, on_worker
+from mrtpower_dask._workers import ANSWER_SECONDS, LOOK_SECONDS, Workers, check_versions
 
-_log = logging.getLogger("mrtpower_dask")
-_REMOTE = Path(_remote.__file__).read_text("utf-8")
-_LOOK_SECONDS = 1.0
-_ANSWER_SECONDS = 10.0
-_GIVE_UP_SECONDS = 120.0
 _TASKS_A_THREAD = 3
 _ATTEMPTS = 5
 _FETCHES = 32
 # An adaptive cluster grows by the work that its scheduler can see, so this much more waits there.
 _BACKLOG_TASKS = 2000
 _BACKLOG_BYTES = 2**26
-# Cores that a cluster is taken to reach, if nothing tells.
-UNKNOWN_CORES = 64
-
-
-def _on_worker(name: str, *arguments: Any) -> Callable[[], Any]:
-    """A call of one of `_remote`'s functions, whose pickle holds no code."""
-    call = "exec(source, scope) or scope[name](*arguments)"
-    return partial(
-        eval, call, {"source": _REMOTE, "scope": {}, "name": name, "arguments": arguments}
-    )
 
 
 @dataclass
@@ -51,9 +34,9 @@ class _Task:
 
     payload: bytes
     attempt: int = 1
-    allowed: frozenset[str] | None = None  # The workers that it is held to
+    allowed: frozenset[str] | None = None  # The workers that it is held to, while some are silent
     future: Any = None
-    answer: Any = None
+    fetching: Any = None
 
 
 class Run:
@@ -62,38 +45,34 @@ class Run:
     Nothing here waits on one worker: every answer comes as an event.
     """
 
-    def __init__(self, client: Client, local: LocalWorkers | None) -> None:
-        self.client = client
-        self.local = local
-        self.versions = _remote.versions()
-        self.folders = import_folders() if local else []
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+        self.client = workers.client
+        self.folders = import_folders() if workers.own else []
         self.running: dict[str, _Task] = {}
         self.again: deque[_Task] = deque()
         self.events: queue.SimpleQueue[Callable[[], Iterator[Any] | None]] = queue.SimpleQueue()
-        self.threads: dict[str, int] = {}
-        self.seen: set[str] = set()
-        self.asked: dict[str, tuple[float, Any]] = {}  # Workers that have yet to answer
-        self.silent: set[str] = set()
-        self.said: set[str] = set()
-        self.fetching = asyncio.Semaphore(_FETCHES)
-        self.heard_at = time.monotonic()
-        self.look_at_workers()
+        self.turn_to_fetch = asyncio.Semaphore(_FETCHES)
 
     def results(self, payloads: Iterator[bytes]) -> Iterator[Any]:
         try:
+            self.workers.look()
             while self.top_up(payloads):
                 with suppress(queue.Empty):
-                    yield from self.events.get(timeout=_LOOK_SECONDS)() or ()
-                if time.monotonic() - self.looked_at > _LOOK_SECONDS:
-                    self.look_at_workers()
+                    yield from self.events.get(timeout=LOOK_SECONDS)() or ()
+                if time.monotonic() - self.workers.looked_at > LOOK_SECONDS:
+                    self.workers.look()
+                    self.leave_out_the_silent()
         finally:
-            for _, question in self.asked.values():
-                question.cancel()
-            self.withdraw(list(self.running))
+            self.workers.close()
+            for key in list(self.running):
+                self.withdraw(key)
 
     def top_up(self, payloads: Iterator[bytes]) -> bool:
         """Returns whether any work is left. It stops for events, so results are not held up."""
-        allowed = frozenset(self.threads.keys() - self.silent) if self.silent else None
+        workers = self.workers
+        allowed = workers.answering if workers.silent else None
+        cores = workers.cores if workers.own else workers.present_cores
         while allowed is None or allowed:
             if self.again:
                 task = self.again.popleft()
@@ -102,72 +81,74 @@ class Run:
             else:
                 return bool(self.running)
             backlog = min(_BACKLOG_TASKS, _BACKLOG_BYTES // len(task.payload))
-            extra = len(self.running) - _TASKS_A_THREAD * self.present
-            if extra >= (0 if self.local or allowed else backlog) or (
-                extra > 0 and not self.events.empty()
-            ):
+            if workers.own or allowed:
+                backlog = 0
+            extra = len(self.running) - _TASKS_A_THREAD * cores
+            if extra >= backlog or (extra > 0 and not self.events.empty()):
                 self.again.appendleft(task)
                 break
             self.submit(task, allowed)
         return True
 
-    def when_done(self, start: Callable[[], Awaitable[Any]], then: Callable[[Any], Any]) -> Any:
-        async def wait() -> Any:
-            return await start()
-
-        waiting = asyncio.run_coroutine_threadsafe(wait(), self.client.loop.asyncio_loop)  # type: ignore[union-attr]
-        waiting.add_done_callback(lambda done: self.events.put(partial(then, done)))
-        return waiting
-
     def submit(self, task: _Task, allowed: frozenset[str] | None) -> None:
         key = f"mrtpower-{uuid.uuid4().hex}"
-        call = _on_worker("run", self.versions, self.folders, task.payload)
+        call = on_worker("run", _remote.versions(), self.folders, task.payload)
         task.allowed = allowed
-        self.running[key] = task
-        task.future = self.client.submit(
-            operator.call, call, key=key, workers=allowed and list(allowed)
-        )
-        task.answer = self.when_done(partial(self.fetch, task.future), partial(self.collect, key))
+        with connected(self.client):
+            task.future = self.client.submit(
+                operator.call, call, key=key, workers=allowed and list(allowed)
+            )
+            self.running[key] = task
+            task.future.add_done_callback(lambda _: self.events.put(partial(self.ended, key)))
+
+    def ended(self, key: str) -> None:
+        if (task := self.running.get(key)) is None:
+            return  # It was withdrawn.
+        status = task.future.status
+        if status == "finished":
+            with connected(self.client):
+                task.fetching = _internals.start(self.client, partial(self.fetch, task.future))
+            task.fetching.add_done_callback(lambda _: self.events.put(partial(self.collect, key)))
+        elif status == "error":
+            with connected(self.client):
+                error = task.future.exception()
+            if not isinstance(error, KilledWorker):
+                raise error
+            self.retry(key, "its workers died. Give them more memory, or a longer walltime")
+        elif status == "cancelled":
+            self.retry(key, "it was cancelled. Check that nothing else manages this cluster")
+        else:  # Its result went with its worker.
+            self.withdraw(key)
 
     async def fetch(self, future: Any) -> Any:
-        """`Client.gather` pools its requests, so one silent worker would hold up every result."""
-        # By the last try a silent worker has been left out, or a dead one's task redone.
-        for _ in range(round(2 * _ANSWER_SECONDS / _LOOK_SECONDS)):
-            await future._state.wait()
-            if future.status == "error":
-                raise await future._exception()
-            if future.cancelled() or self.client.scheduler is None:
+        # By the last try a silent worker has been left out.
+        for _ in range(round(2 * ANSWER_SECONDS / LOOK_SECONDS)):
+            if future.status != "finished":
                 break
-            async with self.fetching:
+            async with self.turn_to_fetch:
                 with suppress(OSError):
-                    reply = await self.client.scheduler.gather(keys=[future.key])
-                    if reply["status"] == "OK":
-                        return reply["data"][future.key]
-            await asyncio.sleep(_LOOK_SECONDS)
-        raise CancelledError("its result could not be fetched")
+                    found = await _internals.fetch(self.client, future.key)
+                    if found is not _internals.NOT_FETCHED:
+                        return found
+            await asyncio.sleep(LOOK_SECONDS)
+        return _internals.NOT_FETCHED
 
-    def collect(self, key: str, answer: Any) -> Iterator[Any]:
-        if (task := self.running.pop(key, None)) is None:
-            return  # It was withdrawn.
-        self.heard_at = time.monotonic()
-        task.future.release()
-        try:
-            versions, lacking, result = answer.result()
-        except (KilledWorker, CancelledError) as error:
-            self.check_connected()
-            if task.attempt == _ATTEMPTS:
-                raise InputError(
-                    "A task was lost {attempt} times ({cause}). Give the workers more memory.",
-                    code="task_lost",
-                    field="backend",
-                    attempt=task.attempt,
-                    cause=error,
-                ) from None
-            self.again.append(_Task(task.payload, task.attempt + 1))
+    def collect(self, key: str) -> Iterator[Any]:
+        if (task := self.running.get(key)) is None:
             return
-        self.check_versions("A worker", versions)
+        with connected(self.client):
+            found = task.fetching.result()
+        if found is _internals.NOT_FETCHED:
+            if task.future.status == "finished":
+                self.retry(key, "its result could not be fetched. Check the workers' addresses")
+            else:
+                self.ended(key)
+            return
+        self.workers.heard_at = time.monotonic()
+        self.running.pop(key).future.release()
+        versions, lacking, result = found
+        check_versions("A worker", versions)
         if lacking:
-            file = f"{lacking.partition('.')[0]}.py"
             raise InputError(
                 "A worker cannot import {lacking!r}, which your function needs. Install it on "
                 "every worker; or send it with client.upload_file({file!r}), and give "
@@ -175,119 +156,39 @@ class Run:
                 code="worker_lacks_module",
                 field="backend",
                 lacking=lacking,
-                file=file,
+                file=f"{lacking.partition('.')[0]}.py",
             )
         yield result
 
-    def withdraw(self, keys: list[str]) -> None:
-        tasks = [self.running.pop(key) for key in keys]
-        for task in tasks:
-            task.answer.cancel()
-            task.future.release()
-        self.again.extend(_Task(task.payload, task.attempt) for task in tasks)
-
-    def check_connected(self, error: Exception | None = None) -> None:
-        if error or self.client.status != "running":
+    def retry(self, key: str, cause: str) -> None:
+        check_connected(self.client)
+        task = self.running[key]
+        if task.attempt == _ATTEMPTS:
             raise InputError(
-                "The Dask scheduler can no longer be reached. Start it again and rerun; with "
-                "store=, finished work is reused.",
-                code="scheduler_unreachable",
+                "A task was lost {attempt} times: {cause}.",
+                code="task_lost",
                 field="backend",
-            ) from error
-
-    def check_versions(self, worker: str, found: str) -> None:
-        if found != self.versions:
-            raise InputError(
-                "{worker} has {found}, but this process has {versions}. Install the same version "
-                "of mrtpower, and of Python, on every worker.",
-                code="worker_version",
-                field="backend",
-                worker=worker,
-                found=found,
-                versions=self.versions,
+                attempt=task.attempt,
+                cause=cause,
             )
+        task.attempt += 1
+        self.withdraw(key)
 
-    def say_once(self, topic: str, message: str) -> None:
-        if topic not in self.said:
-            self.said.add(topic)
-            _log.warning(message)
-
-    def look_at_workers(self) -> None:
-        self.check_connected()
-        try:
-            self.threads = self.client.nthreads()
-        except OSError as error:
-            self.check_connected(error)
-        if self.local:
-            self.local.replace_the_dead(any_joined=bool(self.seen or self.threads))
-        elif self.threads:
-            self.question_workers()
-        else:
-            self.say_once("empty", "The Dask cluster has no workers yet. Waiting for some to join.")
-        self.seen |= self.threads.keys()
-        self.leave_out_the_silent()
-        self.present = max(sum(self.threads.values()), self.local.count if self.local else 1)
-        self.cores = self.present if self.local else max(self.present, self.planned_cores())
-        self.looked_at = time.monotonic()
-
-    def planned_cores(self) -> int:
-        """Dask has no public name for a cluster's limit when it adapts."""
-        cluster = self.client.cluster
-        if cluster is None:
-            return UNKNOWN_CORES
-        most = getattr(getattr(cluster, "_adaptive", None), "maximum", 0)
-        workers = max(
-            len(getattr(cluster, "plan", ())), UNKNOWN_CORES if math.isinf(most) else most
-        )
-        return int(workers * max(self.threads.values(), default=1))
-
-    def question_workers(self) -> None:
-        """Each new worker is asked for its versions; and all are, if results have stopped."""
-        is_stalled = time.monotonic() - self.heard_at > _ANSWER_SECONDS
-        self.heard_at = time.monotonic() if is_stalled else self.heard_at
-        for worker in (
-            self.threads.keys() - self.asked.keys() - (set() if is_stalled else self.seen)
-        ):
-            ask = partial(self.ask, worker)
-            self.asked[worker] = time.monotonic(), self.when_done(ask, partial(self.hear, worker))
-
-    async def ask(self, worker: str) -> str:
-        while worker in self.threads:
-            with suppress(OSError):
-                found = await self.client.run(
-                    operator.call, _on_worker("versions"), workers=[worker], on_error="ignore"
-                )
-                if worker in found:
-                    return str(found[worker])
-            await asyncio.sleep(_LOOK_SECONDS)
-        return self.versions
-
-    def hear(self, worker: str, answer: Any) -> None:
-        del self.asked[worker]
-        self.check_connected()
-        self.check_versions(f"The worker at {worker}", answer.result())
+    def withdraw(self, key: str) -> None:
+        """Take a task back, to hand it in again."""
+        task = self.running.pop(key)
+        with suppress(RuntimeError):  # The event loop has closed.
+            if task.fetching:
+                task.fetching.cancel()
+            task.future.release()
+        self.again.append(_Task(task.payload, task.attempt))
 
     def leave_out_the_silent(self) -> None:
-        waits = {w: time.monotonic() - self.asked[w][0] for w in self.threads if w in self.asked}
-        self.silent = {worker for worker, wait in waits.items() if wait > _ANSWER_SECONDS}
-        others = self.threads.keys() - self.silent
-        if self.silent and not others and min(waits.values()) > _GIVE_UP_SECONDS:
-            raise InputError(
-                "No worker answers, such as that at {silent}. Check that the scheduler can open "
-                "connections to the addresses that the workers give.",
-                code="silent_workers",
-                field="backend",
-                silent=min(self.silent),
-            )
-        if self.silent and others:
-            first = min(self.silent)
-            self.say_once(
-                "silent", f"The worker at {first} cannot be reached. Going on without it."
-            )
-        self.withdraw(
-            [
-                key
-                for key, task in self.running.items()
-                if (task.allowed - others if task.allowed else self.silent and others)
-            ]
-        )
+        answering = self.workers.answering
+        for key, task in list(self.running.items()):
+            if task.allowed:
+                may_be_stuck = not task.allowed <= answering
+            else:
+                may_be_stuck = bool(self.workers.silent and answering)
+            if may_be_stuck:
+                self.withdraw(key)

@@ -36,7 +36,7 @@ def run_app(
     if find_spec("shiny") is None:
         raise InputError(
             "The calculator needs the extra 'app'. In the folder of your clone, run: pip install "
-            "'.[app]'",
+            '".[app]"',
             code="missing_extra",
             field="form",
         )

@@ -9,10 +9,10 @@ from typing import Any
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.limits import check_limit
 from mrtpower.checks.notes import Note, Phrase, Vocabulary, joined, restored, worded
-from mrtpower.checks.problems import collect_warnings
+from mrtpower.checks.problems import collect_warnings, warn
 from mrtpower.checks.progress import plain_bar
 from mrtpower.checks.quoting import shown
-from mrtpower.checks.valid import check_keys
+from mrtpower.checks.valid import check_keys, whole
 from mrtpower.design.curves import evaluate, parse_curve
 from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
@@ -42,6 +42,8 @@ __all__ = [
     "save_plot",
     "shown",
     "text_of",
+    "warn",
+    "whole",
     "with_constants",
     "worded",
 ]

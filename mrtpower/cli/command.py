@@ -16,6 +16,7 @@ from mrtpower.cli.flags import Group, parameter
 from mrtpower.cli.help import HELP_ALL
 from mrtpower.cli.vocabulary import Flags
 from mrtpower.design.design import Design
+from mrtpower.files.home import with_home
 from mrtpower.files.output import IMAGE_SUFFIXES, check_output, json_text
 from mrtpower.wording import analysis_call
 
@@ -103,6 +104,8 @@ def command(**groups: Group) -> Callable[[Callable[..., Output]], Callable[..., 
 
 
 def _gathered(given: dict[str, Any], groups: Mapping[str, Group]) -> dict[str, Any]:
+    # Windows' shells leave a ~ to the program.
+    given = {name: with_home(v) if isinstance(v, Path) else v for name, v in given.items()}
     built = {}
     for name, group in groups.items():
         values = {each.name: given.pop(each.name) for each in group.parameters}

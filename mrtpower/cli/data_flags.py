@@ -11,6 +11,7 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
 from mrtpower.cli.values import parse_list, parse_value, split_pair
 from mrtpower.design.design import Design
+from mrtpower.files.home import with_home
 from mrtpower.files.options import ReadOptions
 from mrtpower.files.study import design_of_result, read_study
 
@@ -33,7 +34,7 @@ def _design(given: Any, folder: Path, inputs: list[Path]) -> Design:
     with collect_warnings():  # They concern planning.
         if isinstance(given, dict):
             return Design(**given)
-        path = folder / Path(given).expanduser()
+        path = folder / with_home(given)
         if path.suffix.lower() == ".json":
             return design_of_result(path)
         study = read_study(path)
@@ -57,7 +58,7 @@ def _arguments(given: dict[str, Any]) -> tuple[dict[str, Any], list[Path]]:
         arguments = study.fit
         inputs = study.inputs
         if isinstance(arguments.get("data"), str):
-            arguments["data"] = study.folder / arguments["data"]
+            arguments["data"] = study.folder / with_home(arguments["data"])
         if "design" in arguments:
             arguments["design"] = _design(arguments["design"], study.folder, inputs)
     for name, value in given.items():

@@ -28,7 +28,7 @@ def fit(
 ) -> Output:
     """Estimate and test the effect in a trial's data.
 
-    mrtpower fit trial.csv --availability available --moderators '~ day'
+    mrtpower fit trial.csv --availability available --moderators "~ day"
     """
     arguments = _checked(source, asked)
     result = mrt.fit(**arguments)
@@ -41,7 +41,7 @@ def fit(
 def distal(source: Source, asked: dict[str, Any]) -> Output:
     """Estimate the effect on an outcome measured at the end.
 
-    mrtpower distal examples/distal.csv --availability available --controls '~ baseline'
+    mrtpower distal examples/distal.csv --availability available --controls "~ baseline"
     """
     return answers(mrt.fit_distal(**_checked(source, asked)), asked)
 

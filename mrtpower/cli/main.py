@@ -1,8 +1,9 @@
 """The `mrtpower` command."""
 
+import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -67,8 +68,17 @@ def _mrtpower(
     """
 
 
+def _set_encoding(stream: Any) -> None:
+    if not hasattr(stream, "reconfigure"):
+        return
+    # Windows would write a file or a pipe in its code page, which lacks most scripts.
+    is_redirected = sys.platform == "win32" and not stream.isatty()
+    encoding = "utf-8" if is_redirected and not os.environ.get("PYTHONIOENCODING") else None
+    stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # Users' names may not fit the terminal's encoding.
-            stream.reconfigure(errors="backslashreplace")
-    app(prog_name="mrtpower")
+    _set_encoding(sys.stdout)
+    _set_encoding(sys.stderr)
+    # On Windows, Typer would take a formula's ~ for the home folder, and its * for file names.
+    app(prog_name="mrtpower", windows_expand_args=False)

@@ -22,6 +22,7 @@ from mrtpower.design.changes import (
 from mrtpower.design.curves import CURVE_KEYS
 from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
+from mrtpower.files.home import with_home
 from mrtpower.files.study import Study, read_study
 from mrtpower.planning.question import METHODS, PEOPLE, POWER, PRECISION, QUESTIONS
 
@@ -152,7 +153,7 @@ def _study(given: dict[str, Any]) -> Study:
 
 def _curve(study: Study, name: str, value: Any) -> Any:
     if isinstance(value, str):
-        if not Path(value).suffix[1:2].isalpha() and not Path(value).is_file():
+        if not Path(value).suffix[1:2].isalpha() and not with_home(value).is_file():
             raise InputError(
                 "`{name}` is {value!r}. Give a number, a list with commas, or a file.",
                 code="not_a_curve_flag",

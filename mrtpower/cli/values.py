@@ -18,6 +18,8 @@ def parse_value(field: str, text: str | bool | None) -> Any:
             return json.loads(text)
         with suppress(ValueError, RecursionError):
             return tomllib.loads(f"value = {text}")["value"]
+        with suppress(ValueError, RecursionError):  # As we print it for Windows
+            return json.loads(text.replace("'", '"'))
         raise InputError(
             "`{field}` is {text!v}. Write lists and tables as JSON or TOML.",
             code="bad_list",

@@ -3,6 +3,7 @@
 import base64
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -51,7 +52,9 @@ def _content(plan: Plan) -> dict[str, Any]:
     truths = {name: assumed.known(name) for name in assumed.truths}
     needed = {"state": design.states, "cluster": design.cluster_size, "prob": design.adaptive}
     file = "study.toml" if plan._is_of_the_stated_design else None
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "llvmlite")}
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy")}
+    with suppress(metadata.PackageNotFoundError):  # Formulas work without it.
+        libraries["llvmlite"] = metadata.version("llvmlite")
     return {
         "title": plan._question.title or DEFAULT_TITLE,
         "plan": plan,

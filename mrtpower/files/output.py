@@ -4,12 +4,14 @@ import json
 import math
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrtpower.checks.problems import InputError
+from mrtpower.files.home import with_home
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +19,29 @@ if TYPE_CHECKING:
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 HTML_SUFFIXES = (".html", ".htm")
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def is_held_open(error: OSError) -> bool:
+    """Windows denies access to a file that Excel or a PDF reader has open."""
+    return sys.platform == "win32" and isinstance(error, PermissionError)
+
+
+def held_open(path: Path, field: str) -> InputError:
+    return InputError(
+        "{path!r} is open in another program, such as Excel, or is protected. Close it, and try "
+        "again.",
+        code="file_in_use",
+        field=field,
+        path=str(path),
+    )
+
+
+def _check_not_open(path: Path) -> None:
+    try:
+        path.open("r+b").close()
+    except OSError as error:
+        if is_held_open(error):
+            raise held_open(path, "output") from None
 
 
 def check_output(path: Path, inputs: Iterable[Path] = (), suffixes: tuple[str, ...] = ()) -> None:
@@ -50,6 +75,7 @@ def check_output(path: Path, inputs: Iterable[Path] = (), suffixes: tuple[str, .
             field="output",
             path=str(path),
         )
+    _check_not_open(path)
 
 
 def output_path(field: str, path: Any, suffixes: tuple[str, ...]) -> Path:
@@ -61,7 +87,7 @@ def output_path(field: str, path: Any, suffixes: tuple[str, ...]) -> Path:
             path=path,
             suffix=suffixes[0],
         )
-    file = Path(path).expanduser()
+    file = with_home(path)
     check_output(file, suffixes=suffixes)
     return file
 
@@ -80,6 +106,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         partial.replace(path)
     except OSError as error:
+        if is_held_open(error) and path.is_file():
+            raise held_open(path, "output") from None
         raise InputError(
             "{path!r} cannot be written ({strerror}). Choose another place.",
             code="cannot_write",

@@ -17,6 +17,8 @@ from mrtpower.checks import limits
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import suggestion
+from mrtpower.files.home import with_home
+from mrtpower.files.output import held_open, is_held_open
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -45,7 +47,7 @@ def existing_file(field: str, path: Any) -> Path:
             path=path,
         )
     try:
-        file = Path(path).expanduser()
+        file = with_home(path)
         if file.is_file():
             return file
         beside = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
@@ -71,6 +73,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         )
         data = path.read_bytes()
     except OSError as error:
+        if is_held_open(error):
+            raise held_open(path, "data") from None
         raise _unreadable(path.name, error) from None
     return unpacked(data, path.name, limit)
 

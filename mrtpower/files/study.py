@@ -15,6 +15,7 @@ from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES, Spec, dotted_na
 from mrtpower.design.design import DESIGN_FIELDS, Design
 from mrtpower.design.table_fields import BOUND_KEYS
 from mrtpower.design.truth import TRUTH_FIELDS, Truth, is_by_arm
+from mrtpower.files.home import with_home
 from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.files.source import decode, existing_file, read_bytes
 from mrtpower.files.spelling import Spelt
@@ -83,7 +84,7 @@ class Study:
 
         options = dict(source)
         name = options.pop("file")
-        path = existing_file("file", folder / name if isinstance(name, str) else name)
+        path = existing_file("file", folder / with_home(name) if isinstance(name, str) else name)
         self.inputs.append(path)
         return [float(value) for value in read_curve(path, **options)]
 

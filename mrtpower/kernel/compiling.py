@@ -18,10 +18,10 @@ import numpy as np
 from llvmlite import binding, ir
 
 from mrtpower.kernel import cache as disk
+from mrtpower.kernel.layout import LANES
 from mrtpower.kernel.symbols import (
     BYTE,
     DOUBLE,
-    LANES,
     POINTER,
     SINGLE,
     TRACE,

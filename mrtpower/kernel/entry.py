@@ -1,7 +1,7 @@
 """Running the kernel: room for its arrays, and the programs that a model needs."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,31 +14,19 @@ from mrtpower.kernel.compiling import Program, lanes
 from mrtpower.kernel.emee import run_emee
 from mrtpower.kernel.generate import draw_unit
 from mrtpower.kernel.layout import (
+    LANES,
     Diary,
-    Features,
     Fits,
-    Process,
+    Population,
     Regressors,
-    Response,
     Sums,
-    Switches,
 )
-from mrtpower.kernel.symbols import LANES
 from mrtpower.kernel.wcls import run_wcls
 
 # Units that do not fit in this are drawn twice, so that memory stops growing with N.
 KEPT_BYTES = 2**27
 _TOLERANCES = layout.Tolerances(SINGULAR, CONVERGED, NEWTON_STEPS)
 _REPLICATES, _UNITS = range(2)
-
-
-class Population(NamedTuple):
-    """All that decides who is drawn, but for the seed."""
-
-    switches: Switches
-    process: Process
-    response: Response
-    features: Features
 
 
 def _drawing(people: Population, key: Any, across: int, places: int, pages: int) -> Program:

@@ -15,10 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.kernel.randomness import WORDS
 
 Cuts: TypeAlias = NDArray[np.int32]
 Codes: TypeAlias = NDArray[np.int8]
+LANES = 8
+# A word is one of this many numbers from 0, so a probability is honoured to within its inverse.
+WORDS = 2.0**31
 LAGS = 5
 # How outcomes are drawn. POOLED is independent normal errors, drawn as one sum a cell.
 POOLED, AUTOREGRESSIVE, STUDENT, EXPONENTIAL, BINARY, LATENT, POISSON = range(7)
@@ -100,6 +102,15 @@ class Features(NamedTuple):
     cluster_size: int = 1
     cluster_share: float = 0.0  # Of the effect's variance
     quantiles: Floats = np.zeros((2, 0))  # (2, cells), for LATENT
+
+
+class Population(NamedTuple):
+    """All that decides who is drawn, but for the seed."""
+
+    switches: Switches
+    process: Process
+    response: Response
+    features: Features
 
 
 class Sums(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mrtpower.kernel.functions import cos_and_sin, exp, expm1, log, log_factorial
+from mrtpower.kernel.layout import WORDS
 from mrtpower.kernel.symbols import (
     DOUBLE,
     SINGLE,
@@ -20,8 +21,6 @@ from mrtpower.kernel.symbols import (
 )
 from mrtpower.kernel.tracing import Variable, as_long_as, span, when
 
-# A word is one of this many numbers from 0, so a probability is honoured to within its inverse.
-WORDS = 2.0**31
 _INVERTED_BELOW = 30.0
 _MOST_STEPS = 150
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from mrtpower.kernel import layout
 from mrtpower.kernel.algebra import dot, solve, solve_copy
-from mrtpower.kernel.layout import Analysis, Tolerances
-from mrtpower.kernel.symbols import LANES, WHOLE, Value, smaller, sqrt, where
+from mrtpower.kernel.layout import LANES, Analysis, Tolerances
+from mrtpower.kernel.symbols import WHOLE, Value, smaller, sqrt, where
 from mrtpower.kernel.tracing import Variable, clear, local, span, when
 
 

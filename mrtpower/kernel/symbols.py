@@ -7,9 +7,9 @@ from typing import Any, NoReturn, TypeAlias
 
 from llvmlite import ir
 
+from mrtpower.kernel.layout import LANES
 from mrtpower.kernel.scopes import Scopes, TracingError
 
-LANES = 8
 TRUTH, BYTE, WORD, WHOLE = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 SINGLE = ir.FloatType()
 DOUBLE = ir.DoubleType()

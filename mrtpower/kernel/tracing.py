@@ -9,10 +9,10 @@ from typing import Any
 
 from llvmlite import ir
 
+from mrtpower.kernel.layout import LANES
 from mrtpower.kernel.scopes import TracingError
 from mrtpower.kernel.symbols import (
     DOUBLE,
-    LANES,
     POINTER,
     TRACE,
     WHOLE,

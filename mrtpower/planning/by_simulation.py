@@ -11,6 +11,7 @@ from mrtpower.design.design import schedule_of
 from mrtpower.design.lengths import as_stated
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import OneTruth, known_part
+from mrtpower.kernel.loading import NoMachineCode
 from mrtpower.planning.answer import Answer, Assumptions, Simulated, no_length_serves, obstacle_at
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.question import DAYS, EFFECT, POWER, Question
@@ -186,6 +187,8 @@ class _Solver:
                 if days not in tried:
                     longer = assumed.lasting(days, as_stated)
                     tried[days] = longer, self.start(longer)
+            except NoMachineCode:
+                raise
             except InputError as error:
                 obstacles[days] = error.note
                 return False

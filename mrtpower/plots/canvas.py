@@ -5,7 +5,6 @@ import os
 import textwrap
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mrtpower.checks.problems import InputError
+from mrtpower.files.home import with_home
 from mrtpower.files.output import IMAGE_SUFFIXES, check_output, replacing
 
 # Okabe and Ito's colours survive colour blindness; dashes and markers survive grey print.
@@ -80,7 +80,7 @@ def rendered(plot: Callable[..., Any], kind: str) -> bytes:
 
 
 def save_plot(plot: Callable[..., Any], file: str | os.PathLike[str]) -> None:
-    path = Path(file).expanduser()
+    path = with_home(file)
     check_output(path, suffixes=IMAGE_SUFFIXES)
     image = rendered(plot, path.suffix.lower()[1:])
     with replacing(path) as partial:

@@ -7,7 +7,7 @@ import numpy as np
 from mrtpower.checks.arrays import Bools, Floats, Ints
 from mrtpower.design.design_fields import unit_of
 from mrtpower.kernel import layout
-from mrtpower.kernel.entry import draw_trial
+from mrtpower.kernel.loading import draw_trial
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import DETAILS, kernel_key, stream
 

@@ -9,8 +9,17 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError
 from mrtpower.design.scenario import Scenario
-from mrtpower.kernel.entry import Population, draw_trial
-from mrtpower.kernel.layout import EXPONENTIAL, LAGS, POOLED, Features, Process, Response, Switches
+from mrtpower.kernel.layout import (
+    EXPONENTIAL,
+    LAGS,
+    POOLED,
+    Features,
+    Population,
+    Process,
+    Response,
+    Switches,
+)
+from mrtpower.kernel.loading import draw_trial
 from mrtpower.simulation.streams import MOMENTS, kernel_key
 
 # Simulated people behind a moment with no closed form: fewer in very long trials.

@@ -224,10 +224,20 @@ class Simulation:
     def type1(self) -> float:
         return float(self._sums.rejections[1] / self.replicates)
 
+    def _spans(self, start: int, stop: int, backend: Backend | None) -> Iterator[ReplicateRange]:
+        """A backend learns its cores once it has connected, so it is asked for each task."""
+        count = stop - start
+        while start < stop:
+            cores = self._threads
+            if backend is not None:
+                cores = getattr(backend, "cores", None) or cores
+            end = min(start + even_step(count, cores, self._least, self._most), stop)
+            yield start, end
+            start = end
+
     def _results(self, stop: int, backend: Backend | None) -> Iterator[Replicates]:
         start = self.replicates
-        step = even_step(stop - start, self._threads, self._least, self._most)
-        spans = ((first, min(first + step, stop)) for first in range(start, stop, step))
+        spans = self._spans(start, stop, backend)
         if backend is None:
             own = self._own
             return own.map(spans, stop) if own else in_order(self._run, spans, self._threads)

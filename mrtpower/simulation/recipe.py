@@ -18,8 +18,15 @@ from mrtpower.design.terms import stated_basis
 from mrtpower.design.truth import has_feedback
 from mrtpower.estimation.data.planned_terms import by_state, stated_weights, to_terms
 from mrtpower.kernel import layout
-from mrtpower.kernel.entry import Population
-from mrtpower.kernel.layout import LAGS, Process, Regressors, Response, Switches, cuts_of
+from mrtpower.kernel.layout import (
+    LAGS,
+    Population,
+    Process,
+    Regressors,
+    Response,
+    Switches,
+    cuts_of,
+)
 from mrtpower.simulation import feedback
 from mrtpower.simulation.features import features_of
 from mrtpower.simulation.null import null_effect

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrtpower.checks.arrays import Bools, Floats, Ints
-from mrtpower.kernel.entry import run_trials
-from mrtpower.kernel.layout import Fits
-from mrtpower.kernel.symbols import LANES
+from mrtpower.kernel.layout import LANES, Fits
+from mrtpower.kernel.loading import run_trials
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import kernel_key
 from mrtpower.sizing.hypothesis_test import planned_test

@@ -104,17 +104,23 @@ class OnEveryCore:
                         self._stay()
 
     def _may_spread(self) -> bool:
-        if self.cores > 1 and not (
-            self.code.can_fork and sys.platform != "win32"
-            if self.is_in_r
-            else self.at_first is not None and self.at_first == _pickled(self.code)
-        ):
+        if self.is_in_r:
+            can_be_copied = self.code.can_fork and sys.platform == "linux"
+        else:
+            can_be_copied = self.at_first is not None and self.at_first == _pickled(self.code)
+        if self.cores > 1 and not can_be_copied:
             self._stay()
         return self.cores > 1 and not multiprocessing.current_process().daemon
 
     def _stay(self) -> None:
         self.cores = 1
-        announce("Your function keeps a state or cannot be copied, so it runs on one core.")
+        if self.is_in_r:
+            announce(
+                "Your function runs on one core. To use more it must keep no state, and R must be "
+                "safe to fork: on Linux, and outside RStudio."
+            )
+        else:
+            announce("Your function keeps a state or cannot be copied, so it runs on one core.")
 
     def _start(self, stack: ExitStack) -> Callable[[ReplicateRange], "Future[Replicates]"]:
         if self.is_in_r:

@@ -16,6 +16,7 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.design import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
+from mrtpower.kernel.loading import NoMachineCode
 from mrtpower.simulation.recipe import Recipe, make_recipe
 from mrtpower.simulation.replicates import replicates_within, run_replicates
 from mrtpower.simulation.streams import stream_id
@@ -154,6 +155,8 @@ def _run_block(block: Block) -> Finished:
         return Finished(block, np.zeros(1, np.uint8), np.array([[n], [rate]]), note=note)
     try:
         recipe = _recipe(block.cell.content)
+    except NoMachineCode:
+        raise
     except InputError as error:
         return Finished(block, np.zeros(0, np.uint8), error=str(error))
     done = run_replicates(recipe, block.cell.seed, block.start, block.stop)

@@ -10,6 +10,7 @@ from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.progress import watched_by
 from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.truth import Truth
+from mrtpower.kernel.loading import NoMachineCode
 from mrtpower.simulation.precision import people_for_width
 from mrtpower.simulation.search import Search, serve_all
 from mrtpower.sizing.precision import WidthTarget
@@ -39,6 +40,8 @@ def calibrated(content: str, seed: int) -> tuple[float, float, str]:
             units, _, raised = serve_all({"truth": search}, schedule_of(design).fewest_units)
             result = search.runs[units].result()
             return result.n, result.power, " ".join(raised + result.notes)
+    except NoMachineCode:
+        raise
     except InputError as error:
         return math.nan, math.nan, str(error)
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.seeds import fresh_seed
+from mrtpower.files.home import with_home
 from mrtpower.files.output import replacing
 from mrtpower.simulation.streams import EARLIER_STREAMS
 from mrtpower.sweeps.blocks import Block, Finished
@@ -38,7 +39,7 @@ class Store:
                 code="not_a_path",
                 folder=folder,
             )
-        self.folder = Path(folder).expanduser()
+        self.folder = with_home(folder)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             about = self._about() or self._create(fresh_seed() if seed is None else seed)

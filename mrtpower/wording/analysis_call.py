@@ -1,7 +1,9 @@
 """The call that runs a plan's analysis, ready to paste."""
 
 import json
+import re
 import shlex
+import sys
 
 from mrtpower.checks.notes import Note, Phrase
 from mrtpower.design.design import Design
@@ -18,14 +20,33 @@ OF_A_PLAN = CALL.replace_values(
 )
 SENTENCE = Phrase("The analysis that has this power is: {call}", call=CALL)
 _LONGEST_INLINE = 1000
+_ACTIVE_IN_QUOTES = re.compile('["%!$`“”„]')
 
 
 def command(design: Design, file: object = None) -> str:
     """It names the design's study file, if there is one."""
+    argument = _for_windows(design, file) if sys.platform == "win32" else _for_posix(design, file)
+    return f"mrtpower fit trial.csv --availability available --design {argument}"
+
+
+def _for_posix(design: Design, file: object) -> str:
     argument = shlex.quote(str(file or json.dumps(design.to_dict())))
     if not file and len(argument) > _LONGEST_INLINE:
-        argument = "size.json  # which holds this result as JSON"
-    return f"mrtpower fit trial.csv --availability available --design {argument}"
+        return "size.json  # which holds this result as JSON"
+    return argument
+
+
+def _for_windows(design: Design, file: object) -> str:
+    """Double quotes alone serve both cmd.exe and PowerShell, and they have no escape in common."""
+    if file and not _ACTIVE_IN_QUOTES.search(str(file)):
+        return f'"{file}"' if re.search(r"[^\w.:/\\-]", str(file)) else str(file)
+
+    def escaped(found: re.Match[str]) -> str:
+        character = found[0][-1]
+        return "'" if found[0] == '"' else f"\\u{ord(character):04x}"
+
+    text = re.sub(r"""\\["\\]|["'%!$`]""", escaped, json.dumps(design.to_dict()))
+    return f'"{text}"' if len(text) <= _LONGEST_INLINE else "this-result-as.json"
 
 
 def calls(design: Design, file: object = None, call: Note = CALL) -> dict[str, str]:

@@ -14,15 +14,31 @@ from concurrent.futures import ThreadPoolExecutor
 import cloudpickle
 import psutil
 import pytest
-from dask_jobqueue.local import LocalCluster as JobCluster
 from distributed import Client, LocalCluster
-from mrtpower_dask import DaskBackend, _run
-from support import BINARY, EXAMPLES, HEARTSTEPS, TWO_ARMS, Counting, cli_json, refused, run
+from mrtpower_dask import DaskBackend, _internals, _sending, _workers
+from support import (
+    BINARY,
+    EXAMPLES,
+    HEARTSTEPS,
+    TWO_ARMS,
+    Counting,
+    cli,
+    cli_json,
+    linux_only,
+    posix_only,
+    refused,
+    run,
+    warnings_of,
+)
 
 import mrtpower as mrt
 
 LONG = {"over": {"n": [42]}, "replicates": 200_000, "seed": 1}
 ON_LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def job_cluster(**settings):
+    return importlib.import_module("dask_jobqueue.local").LocalCluster(**settings)
 
 
 def wait_for(condition):
@@ -190,7 +206,7 @@ def test_the_command_takes_workers():
 
 def test_another_python_is_named_and_is_sent_no_compiled_code(cluster):
     names = {
-        arg for _, arg, _ in pickletools.genops(cloudpickle.dumps(_run._on_worker("versions")))
+        arg for _, arg, _ in pickletools.genops(cloudpickle.dumps(_sending.on_worker("versions")))
     }
     assert "CodeType" not in names
     assert "CodeType" in {arg for _, arg, _ in pickletools.genops(cloudpickle.dumps(lambda: 0))}
@@ -203,10 +219,11 @@ def test_another_python_is_named_and_is_sent_no_compiled_code(cluster):
 
 
 @pytest.mark.slow
+@posix_only
 @pytest.mark.parametrize("fault", ["mute", "refusing", "frozen"])
 def test_a_worker_that_cannot_be_reached_is_left_out(fault, cluster, expected, caplog, monkeypatch):
     is_frozen = fault == "frozen"
-    monkeypatch.setattr(_run, "_ANSWER_SECONDS", 4)
+    monkeypatch.setattr(_workers, "ANSWER_SECONDS", 4)
     with socket.socket() as mute, Client(cluster.address) as client:
         mute.bind(("127.0.0.1", 0))  # Ours, and it never answers.
         if fault == "mute":
@@ -241,6 +258,7 @@ def test_an_adaptive_cluster_grows():
 
 
 @pytest.mark.slow
+@linux_only
 def test_the_manuals_recipe_through_a_job_queue(expected, tmp_path):
     job = {
         "cores": 1,
@@ -248,7 +266,7 @@ def test_the_manuals_recipe_through_a_job_queue(expected, tmp_path):
         "local_directory": str(tmp_path),
         "scheduler_options": QUIET,
     }
-    with JobCluster(**job, worker_extra_args=ON_LOOPBACK, nanny=False) as cluster:
+    with job_cluster(**job, worker_extra_args=ON_LOOPBACK, nanny=False) as cluster:
         cluster.adapt(minimum_jobs=0, maximum_jobs=2)
         found = mrt.sweep(HEARTSTEPS, **LONG, backend=DaskBackend(cluster), store=tmp_path / "kept")
     assert found.identical(expected)
@@ -302,3 +320,132 @@ def test_a_generator_that_imports_from_the_working_directory(cluster, tmp_path, 
             simulate(DaskBackend(client))
         client.upload_file("beside.py")
         assert simulate(DaskBackend(client)) == here
+
+
+@pytest.fixture
+def in_process():
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **QUIET
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def slow_square(x):
+    time.sleep(0.1)
+    return x * x
+
+
+def test_cancelled_tasks_are_run_again(in_process, monkeypatch):
+    _, client = in_process
+    submit, futures = client.submit, []
+    monkeypatch.setattr(
+        client, "submit", lambda *a, **k: futures.append(submit(*a, **k)) or futures[-1]
+    )
+    results = DaskBackend(client).run(slow_square, range(12))
+    first = next(results)
+    client.cancel(list(futures))
+    assert sorted([first, *results]) == [x * x for x in range(12)]
+    assert len(futures) > 12
+
+
+@pytest.mark.parametrize("closed", [0, 1], ids=["cluster", "client"])
+@pytest.mark.parametrize("given", [0, 1], ids=["cluster", "client"])
+def test_closing_gives_an_ordinary_error(in_process, closed, given):
+    backend = DaskBackend(in_process[given])
+    results = backend.run(slow_square, range(30))
+    next(results)
+    in_process[closed].close()
+    if closed > given:  # The backend has a client of its own.
+        assert len(list(results)) == 29
+        return
+    for unfinished in (results, backend.run(slow_square, range(3))):
+        with refused("scheduler"):
+            list(unfinished)
+
+
+def test_a_task_s_own_error_comes_back(in_process):
+    with pytest.raises(FileNotFoundError):
+        list(DaskBackend(in_process[1]).run(open, ["no such file"]))
+
+
+def test_each_loss_of_the_last_worker_is_told(in_process, caplog):
+    cluster, client = in_process
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(list, DaskBackend(client).run(slow_square, range(70)))
+        for losses in (1, 2):
+            time.sleep(1.5)
+            cluster.scale(0)
+            wait_for(lambda: caplog.text.count("last worker has gone") == losses)  # noqa: B023
+            cluster.scale(1)
+            client.wait_for_workers(1)
+        assert sorted(running.result()) == [x * x for x in range(70)]
+
+
+@linux_only
+@pytest.mark.parametrize(
+    ("processes", "adapts", "why"), [(2, True, "2 processes"), (1, False, "adapt"), (1, True, "")]
+)
+def test_a_cluster_that_will_not_replace_its_jobs_is_warned_of(processes, adapts, why):
+    job = {"cores": 2, "processes": processes, "memory": "1GB", "scheduler_options": QUIET}
+    with job_cluster(**job) as cluster, Client(cluster, set_as_default=False) as client:
+        if adapts:
+            cluster.adapt(minimum_jobs=0, maximum_jobs=3)
+        assert _internals.workers_a_job(cluster) == processes
+        assert _internals.most_workers(cluster) == (3 * processes if adapts else None)
+        _, said = warnings_of(_workers.Workers, client, None, is_local=False)
+    assert why in said
+    assert bool(said) == bool(why)
+
+
+def test_what_we_use_of_dask_s_insides(in_process):
+    cluster, client = in_process
+    future = client.submit(slow_square, 3)
+    future.result()
+    assert _internals.start(client, lambda: _internals.fetch(client, future.key)).result(30) == 9
+    missing = _internals.start(client, lambda: _internals.fetch(client, "nothing"))
+    assert missing.result(30) is _internals.NOT_FETCHED
+    assert _internals.workers_a_job(cluster) is None
+    cluster.adapt(maximum=5).stop()
+    assert _internals.most_workers(cluster) is None
+
+
+def test_simulate_power_is_cut_by_the_backend_s_cores():
+    class Wide:
+        def __init__(self, cores):
+            self.cores, self.tasks = cores, 0
+
+        def run(self, function, tasks):
+            for task in tasks:
+                self.tasks += 1
+                yield function(task)
+
+    few, many = Wide(1), Wide(40)
+    asked = {"replicates": 40_000, "seed": 1, "threads": 1}
+    found = [mrt.simulate_power(HEARTSTEPS, 42, **asked, backend=each) for each in (few, many)]
+    assert found[0].to_dict() == found[1].to_dict()
+    assert few.tasks < 40 <= many.tasks
+
+
+@pytest.mark.parametrize(
+    ("slurm", "part"),
+    [
+        ({"que": "short"}, "queue"),
+        ({"jobs": 0}, "slurm.jobs"),
+        ({"queue": "short\nrm -r ~"}, "slurm.queue"),
+        ({"walltime": 60}, "01:00:00"),
+        ("short", "by name"),
+    ],
+)
+def test_bad_slurm_settings(slurm, part):
+    with refused(part):
+        DaskBackend(slurm=slurm)
+
+
+def test_slurm_is_asked_for_where_there_is_none(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    said = cli("sweep", EXAMPLES / "sweep.toml", "--slurm", "queue=a,b,jobs=2")
+    assert said.exit_code == 2
+    assert "--slurm is given, but there is no sbatch" in said.output

@@ -44,3 +44,57 @@ def test_a_python_that_does_not_work_is_named(clean, tmp_path):
     done = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True, env=clean)
     assert 'python is "/no/python"' in done.stderr
     assert not (tmp_path / "a folder").exists()
+
+
+def failing(code, environment):
+    command = ["Rscript", "-e", f"library(mrtpower); {code}"]
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
+    assert done.returncode
+    return " ".join(done.stderr.split())
+
+
+def test_a_python_with_no_shared_library_is_told_the_cure(clean, tmp_path):
+    python = tmp_path / "static" / "bin" / "python"
+    run(sys.executable, "-m", "venv", "--without-pip", python.parent.parent)
+    (packages,) = tmp_path.glob("static/lib/*/site-packages")
+    hidden = "LIBPL='/no', LIBDIR='/no', Py_ENABLE_SHARED=0, LDLIBRARY='libpython.a'"
+    (packages / "static.pth").write_text(
+        f"import sysconfig; sysconfig.get_config_vars().update({hidden})"
+    )
+    chosen = clean | {"RETICULATE_PYTHON": str(python)}
+    for code, environment in (
+        (f'mrt_install("{ROOT}", python = "{python}")', clean),
+        (f'mrt_install("{ROOT}")', chosen),
+        (SIZE, chosen),
+    ):
+        said = failing(code, environment)
+        assert "libpython3-dev" in said
+        assert "Run mrt_install" not in said
+
+
+def test_the_rest_is_installed_if_the_calculator_is_not(clean, tmp_path):
+    source = tmp_path / "source"
+    (source / "mrtpower_r").mkdir(parents=True)
+    (source / "mrtpower_r" / "_service.py").touch()
+    (source / "pyproject.toml").write_text(
+        '[project]\nname = "mrtpower"\nversion = "0"\n'
+        'optional-dependencies.app = ["shiny>1000"]\n'
+        '[tool.setuptools]\npackages = ["mrtpower_r"]\n'
+    )
+    code = f"""withCallingHandlers(mrt_install("{source}", python = "{PYTHONS["this"]}"),
+    mrtpower_warning = function(each) cat(conditionMessage(each)))"""
+    assert "Everything but mrt_app() works" in in_r(code, clean, tmp_path)
+    assert list(tmp_path.glob("a folder/R/mrtpower/python/mrtpower-finished"))
+
+
+@pytest.mark.parametrize(("variables", "forks"), [({}, True), ({"RSTUDIO": "1"}, False)])
+def test_r_is_not_forked_under_a_gui(variables, forks, r_environment, tmp_path):
+    code = """design <- mrt_design(5, 1, 0.5, 1, 0.3)
+    generate <- function(design, n) {
+      Sys.sleep(0.02); file.create(file.path("ran", Sys.getpid()))
+      data.frame(id = rep(1:n, each = 5), decision = 1:5, available = 1,
+                 treatment = rbinom(5 * n, 1, 0.5), outcome = rnorm(5 * n))
+    }
+    dir.create("ran"); x <- mrt_simulate_power(design, 30, generate, 100, seed = 1, threads = 2)
+    cat(length(dir("ran")))"""
+    assert (int(in_r(code, r_environment | variables, tmp_path)) > 1) == forks

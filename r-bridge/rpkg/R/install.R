@@ -40,6 +40,89 @@ home_of <- function(python, modules = "ssl, sys") {
   if (length(printed) == 1 && is.null(attr(printed, "status"))) printed
 }
 
+# Runs some R in a new session, since one session can only ever load one Python.
+in_another_r <- function(code, variables) {
+  script <- tempfile(fileext = ".R")
+  on.exit(unlink(script))
+  writeLines(code, script)
+  variables <- c(variables, R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
+  rscript <- file.path(R.home("bin"), "Rscript")
+  with_variables(variables, suppressWarnings(
+    system2(rscript, c("--vanilla", shQuote(script)), stdout = TRUE, stderr = TRUE)
+  ))
+}
+
+# What R says if it cannot load this Python and a module of it; otherwise NULL.
+why_r_cannot_load <- function(python, module = "ssl") {
+  code <- sprintf('Sys.setenv(LD_LIBRARY_PATH = %s); invisible(reticulate::import("%s"))',
+                  deparse1(unname(own_libraries_first())), module)
+  said <- in_another_r(code, c(RETICULATE_PYTHON = unname(python)))
+  if (!is.null(attr(said, "status"))) paste(utils::head(said, 3), collapse = " ")
+}
+
+SHARED_LIBRARY_CURE <- paste(
+  "R needs Python's shared library (libpython). On Debian and Ubuntu, install the package",
+  "libpython3-dev; with conda, install libpython; with pyenv, build with --enable-shared."
+)
+
+check_r_can_load <- function(python, module = "ssl") {
+  said <- why_r_cannot_load(python, module)
+  if (is.null(said)) return(invisible())
+  cure <- if (module == "ssl") SHARED_LIBRARY_CURE else "Mend that, and run this again."
+  stop(mrt_condition(sprintf("R cannot load the Python %s (%s). %s", python, said, cure), c("mrtpower_error", "error")))
+}
+
+# reticulate 1.41 and later can fetch one. Intel Macs cannot simulate under Python 3.14.
+python_from_reticulate <- function() {
+  if (utils::packageVersion("reticulate") < "1.41") return(NULL)
+  message("No Python here will do, so reticulate is fetching one.")
+  code <- c(
+    'reticulate::py_require(python_version = ">=3.11,<3.14")',
+    'cat("\\nPython:", reticulate::import("sys")$`_base_executable`, "\\n")'
+  )
+  said <- in_another_r(code, c(RETICULATE_PYTHON = "managed", RETICULATE_USE_MANAGED_VENV = "yes"))
+  found <- trimws(sub("^Python:", "", grep("^Python:", said, value = TRUE)))
+  if (is.null(attr(said, "status")) && length(found) == 1) return(found)
+  message(paste(utils::tail(said, 10), collapse = "\n"))
+}
+
+# Beyond the path, where Windows' and python.org's installers put it.
+pythons_that_reticulate_knows <- function() {
+  if (!"virtualenv_starter" %in% getNamespaceExports("reticulate")) return(character())
+  starter <- getExportedValue("reticulate", "virtualenv_starter")
+  tryCatch(as.character(starter(">=3.11", all = TRUE)$path), error = function(problem) character())
+}
+
+choose_python <- function(candidates, is_named) {
+  given <- path.expand(candidates[nzchar(candidates)])
+  if (!is_named) given <- unique(c(given, pythons_that_reticulate_knows()))
+  working <- Filter(function(each) !is.null(home_of(each)), given)
+  python <- Find(function(each) is.null(why_r_cannot_load(each)), working)
+  if (is.null(python) && !is_named) python <- python_from_reticulate()
+  if (!is.null(python)) return(python)
+  if (length(working)) check_r_can_load(working[[1]])
+  input_error(sprintf(
+    paste(
+      "python is %s, but that is no working Python 3.11 or later with ssl. Install one from python.org,",
+      "and give its path; or leave python out, and reticulate 1.41 or later fetches one."
+    ),
+    deparse1(unname(candidates))
+  ))
+}
+
+with_calculator <- function(source) {
+  if (grepl("^[a-z+]+://", source)) paste("mrtpower[app] @", source) else paste0(source, "[app]")
+}
+
+install_calculator <- function(python, source) {
+  if (system2(python, shQuote(c("-m", "pip", "install", "--", with_calculator(source)))) != 0) {
+    warn_in_r(paste(
+      "The calculator's packages could not be installed; see the output above.",
+      "Everything but mrt_app() works."
+    ), list(code = "no_calculator", field = "app"))
+  }
+}
+
 run_python <- function(python, arguments, problem) {
   if (system2(python, shQuote(arguments)) != 0) {
     stop(mrt_condition(problem, c("mrtpower_error", "error")))
@@ -52,14 +135,8 @@ finished_marker <- function() file.path(own_environment(), "mrtpower-finished")
 prepare_environment <- function(candidates, is_named) {
   target <- python_in(own_environment())
   present <- if (file.exists(finished_marker())) home_of(target, "pip, ssl, sys")
-  if (!is.null(present) && !is_named) return(target)
-  python <- Find(function(each) !is.null(home_of(each)), path.expand(candidates[nzchar(candidates)]))
-  if (is.null(python)) {
-    input_error(sprintf(
-      "python is %s, but that is no working Python 3.11 or later with ssl. Install one, and give its path.",
-      deparse1(unname(candidates))
-    ))
-  }
+  if (!is.null(present) && !is_named && is.null(why_r_cannot_load(target))) return(target)
+  python <- choose_python(candidates, is_named)
   if (!identical(present, home_of(python))) {
     unlink(own_environment(), recursive = TRUE)
     run_python(python, c("-m", "venv", own_environment()), paste(
@@ -75,9 +152,11 @@ prepare_environment <- function(candidates, is_named) {
 #' Installs the Python package once: into the Python that \env{RETICULATE_PYTHON} names or, if that
 #' is not set, into an environment of its own that is found automatically afterwards.
 #'
-#' @details An environment that is broken or half made is made again.
+#' @details An environment that is broken or half made is made again. If only the calculator's
+#'   packages cannot be installed, the rest is, with a warning.
 #' @param source The folder of a clone of mrtpower, a wheel, or a git URL.
-#' @param python The Python (3.11 or later) from which to make the environment.
+#' @param python The Python (3.11 or later) from which to make the environment. By default, the
+#'   first on this computer that R can load; failing that, reticulate 1.41 or later fetches one.
 #' @param app Whether to install what \code{\link{mrt_app}} needs too.
 #' @return The path of the Python, invisibly.
 #' @examples
@@ -90,8 +169,6 @@ mrt_install <- function(source, python = Sys.which(c("python3", "python")), app 
     input_error('source is missing. Give the folder of your clone, as in mrt_install("~/mrtpower").')
   }
   if (file.exists(source)) source <- normalizePath(source)
-  if (isTRUE(app) && file.exists(source)) source <- paste0(source, "[app]")
-  if (isTRUE(app) && grepl("^[a-z+]+://", source)) source <- paste("mrtpower[app] @", source)
   is_named <- !missing(python)
   target <- chosen_python()
   is_own <- is.null(target)
@@ -99,12 +176,15 @@ mrt_install <- function(source, python = Sys.which(c("python3", "python")), app 
     if (is_own) {
       target <- prepare_environment(python, is_named)
       unlink(finished_marker())
+    } else {
+      check_r_can_load(target)
     }
     failure <- paste("Installing into", target, "failed; see the output above. Mend that, and run this again.")
     run_python(target, c("-m", "pip", "install", "--upgrade", "--", source), failure)
-    run_python(target, c("-I", "-c", "import mrtpower_r"), failure)
+    check_r_can_load(target, "mrtpower_r._service")
+    if (is_own) file.create(finished_marker())
+    if (isTRUE(app)) install_calculator(target, source)
   })
-  if (is_own) file.create(finished_marker())
   message("mrtpower is installed in ", target, ". If R has used Python already, restart R.")
   invisible(target)
 }
@@ -119,6 +199,9 @@ start_python <- function() {
     RETICULATE_PYTHON = if (is.null(chosen_python()) && file.exists(own)) own
   )
   not_found <- function(problem) {
+    if (grepl("shared library|libpython", conditionMessage(problem))) {
+      stop(mrt_condition(paste("R cannot load its Python.", SHARED_LIBRARY_CURE), c("mrtpower_error", "error")))
+    }
     stop(mrt_condition(paste0(
       "The Python side of mrtpower was not found (", sub("\n.*", "", conditionMessage(problem)), "). ",
       'Run mrt_install("<the folder of your clone>") and restart R, ',

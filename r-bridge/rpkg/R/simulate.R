@@ -37,7 +37,8 @@ mrt_simulate_power <- function(design, n, truth = NULL, replicates = 10000, seed
 
 #' @rdname mrt_sweep
 #' @export
-mrt_dask_backend <- function(cluster = NULL, workers = NULL) {
+mrt_dask_backend <- function(cluster = NULL, workers = NULL, slurm = NULL) {
+  if (is.list(slurm) && !length(slurm)) slurm <- list(jobs = 4) # It would arrive as no table.
   structure(given_arguments(), class = "mrt_backend")
 }
 
@@ -65,6 +66,9 @@ mrt_dask_backend <- function(cluster = NULL, workers = NULL) {
 #' @param assurance For that sizing, as in \code{\link{mrt_precision_size}}.
 #' @param cluster The address of a Dask scheduler. By default a local cluster is started.
 #' @param workers Processes in the local cluster.
+#' @param slurm Start a cluster of SLURM jobs instead: a list with any of \code{jobs} (4), and for
+#'   each job \code{cores} (8), \code{memory} (1GB a core) and \code{walltime} ("01:00:00"); and
+#'   where the site needs them, \code{queue}, \code{account} and the network \code{interface}.
 #' @param table The label of one table; all by default.
 #' @param x An object from this package.
 #' @param row.names Not used.

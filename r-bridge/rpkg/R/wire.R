@@ -50,8 +50,14 @@ tagged <- function(kind, fields) {
   json_object(c("mrtpower.object", "fields"), c(json_strings(kind), encode_fields(fields)))
 }
 
+# R's manual warns against forking under a GUI, and macOS's own libraries do not survive it.
+is_safe_to_fork <- function() {
+  has_gui <- !.Platform$GUI %in% c("X11", "unknown") || any(nzchar(Sys.getenv(c("RSTUDIO", "POSITRON"))))
+  Sys.info()[["sysname"]] == "Linux" && !has_gui
+}
+
 # What a function assigns outside itself would be lost with a copy of the session.
-can_fork <- function(code) !any(c("<<-", "assign") %in% all.names(body(code)))
+can_fork <- function(code) is_safe_to_fork() && !any(c("<<-", "assign") %in% all.names(body(code)))
 
 encode_fields <- function(fields) {
   fields <- Filter(Negate(is.null), fields)

@@ -9,7 +9,8 @@ mrt_install(source, python = Sys.which(c("python3", "python")), app = TRUE)
 \arguments{
 \item{source}{The folder of a clone of mrtpower, a wheel, or a git URL.}
 
-\item{python}{The Python (3.11 or later) from which to make the environment.}
+\item{python}{The Python (3.11 or later) from which to make the environment. By default, the
+first on this computer that R can load; failing that, reticulate 1.41 or later fetches one.}
 
 \item{app}{Whether to install what \code{\link{mrt_app}} needs too.}
 }
@@ -21,7 +22,8 @@ Installs the Python package once: into the Python that \env{RETICULATE_PYTHON} n
 is not set, into an environment of its own that is found automatically afterwards.
 }
 \details{
-An environment that is broken or half made is made again.
+An environment that is broken or half made is made again. If only the calculator's
+  packages cannot be installed, the rest is, with a warning.
 }
 \examples{
 \dontrun{

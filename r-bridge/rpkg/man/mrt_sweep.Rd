@@ -9,7 +9,7 @@
 \alias{mrt_reproduce}
 \title{Sweep a grid of scenarios}
 \usage{
-mrt_dask_backend(cluster = NULL, workers = NULL)
+mrt_dask_backend(cluster = NULL, workers = NULL, slurm = NULL)
 
 mrt_sweep(
   design,
@@ -48,6 +48,10 @@ mrt_reproduce(
 \item{cluster}{The address of a Dask scheduler. By default a local cluster is started.}
 
 \item{workers}{Processes in the local cluster.}
+
+\item{slurm}{Start a cluster of SLURM jobs instead: a list with any of \code{jobs} (4), and for
+each job \code{cores} (8), \code{memory} (1GB a core) and \code{walltime} ("01:00:00"); and
+where the site needs them, \code{queue}, \code{account} and the network \code{interface}.}
 
 \item{design}{A plan from \code{\link{mrt_design}}.}
 
