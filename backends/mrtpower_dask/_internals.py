@@ -3,7 +3,9 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
+from importlib import import_module
 from typing import Any
+from unittest import mock
 
 from distributed import Client
 
@@ -39,3 +41,9 @@ def workers_a_job(cluster: Any) -> int | None:
     if not hasattr(cluster, "job_script"):
         return None
     return len(cluster.new_spec.get("group", [""]))
+
+
+def slurm_cluster_type() -> Any:
+    """Importing dask-jobqueue makes Ctrl-C end the process, R's too; and fails in a thread."""
+    with mock.patch("signal.signal"):
+        return import_module("dask_jobqueue").SLURMCluster

@@ -11,10 +11,13 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+from distributed import Security
 
 from mrtpower import InputError
 from mrtpower.bridge import check_keys, whole
+from mrtpower_dask import _internals
 from mrtpower_dask._sending import worker_variables
 
 _DEFAULTS = {"jobs": 4, "cores": 8, "walltime": "01:00:00"}
@@ -69,8 +72,6 @@ class SlurmJobs:
                 "`slurm` is given, but there is no sbatch here. Run this on a login node.",
                 code="no_slurm",
             )
-        from dask_jobqueue import SLURMCluster
-
         options = dict(settings)
         self._jobs = options.pop("jobs")
         self.cores = self._jobs * options["cores"]
@@ -79,14 +80,15 @@ class SlurmJobs:
         with ExitStack() as stack:
             self._folder = Path(stack.enter_context(_shared_folder()))
             variables = worker_variables().items()
-            self.cluster = SLURMCluster(
+            self.cluster = _internals.slurm_cluster_type()(
                 **options,
                 processes=options["cores"],
                 job_name="mrtpower",
-                # Others on the cluster could otherwise run code through the scheduler.
-                security=True,
-                shared_temp_directory=str(self._folder),
-                job_extra_directives=[f'--output="{self._folder}/%j.log"'],
+                security=_keys_in(Path(self._folder.name)),
+                job_extra_directives=[
+                    f'--chdir="{self._folder.parent}"',
+                    f"--output={self._folder.name}/%j.log",
+                ],
                 job_script_prologue=[f"export {name}={shlex.quote(v)}" for name, v in variables],
                 scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
@@ -108,8 +110,7 @@ class SlurmJobs:
         alive = _jobs_in_the_queue()
         if alive is None:
             return
-        dead = [name for name in self.cluster.worker_spec if ours.get(name) not in alive]
-        dead = [name for name in dead if name in ours]
+        dead = [name for name, job_id in ours.items() if job_id not in alive]
         self._failures += len(dead)
         if self._failures > _FAILURES_A_JOB * self._jobs:
             logs = sorted(self._folder.glob("*.log"), key=lambda path: path.stat().st_mtime)
@@ -143,6 +144,19 @@ def _shared_folder() -> tempfile.TemporaryDirectory[str]:
             code="not_writable",
             cause=error.strerror,
         ) from None
+
+
+def _keys_in(folder: Path) -> Security:
+    """Without TLS, anyone on the cluster could run code through the scheduler.
+
+    `folder` is relative, since dask-jobqueue does not quote a path that has spaces.
+    """
+    made = Security.temporary()
+    (folder / "key.pem").write_text(made.tls_worker_key)
+    (folder / "certificate.pem").write_text(made.tls_worker_cert)
+    made.tls_worker_key = str(folder / "key.pem")
+    made.tls_ca_file = made.tls_worker_cert = str(folder / "certificate.pem")
+    return cast(Security, made)
 
 
 def _check_accepted(script: str) -> None:

@@ -449,3 +449,9 @@ def test_slurm_is_asked_for_where_there_is_none(monkeypatch, tmp_path):
     said = cli("sweep", EXAMPLES / "sweep.toml", "--slurm", "queue=a,b,jobs=2")
     assert said.exit_code == 2
     assert "--slurm is given, but there is no sbatch" in said.output
+
+
+@linux_only
+def test_loading_dask_jobqueue_leaves_ctrl_c_alone():
+    code = "import signal; from mrtpower_dask import _internals; _internals.slurm_cluster_type()"
+    run(sys.executable, "-c", f"{code}; assert signal.getsignal(2) is signal.default_int_handler")
