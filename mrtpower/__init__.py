@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mrtpower._version import __version__
 from mrtpower.checks.problems import InputError, MRTWarning
-from mrtpower.design.curves import Linear, Quadratic, Ramp, Weekly
+from mrtpower.design.curves import Linear, Quadratic, Ramp, TimeOfDay, Weekly
 from mrtpower.design.design import Design
 from mrtpower.design.truth import Truth
 
@@ -22,15 +22,18 @@ if _TYPE_CHECKING:
     from mrtpower.estimation.proximal.excursion_effect import fit
     from mrtpower.files.curve_file import read_curve
     from mrtpower.paper.reproduce import reproduce
+    from mrtpower.planning.asking import plan
     from mrtpower.planning.calibrate import calibrate
+    from mrtpower.planning.cheapest import cheapest
     from mrtpower.planning.days import fewest_days
     from mrtpower.planning.detectable import detectable_effect
-    from mrtpower.planning.driver import plan
     from mrtpower.planning.expected import expected_power
     from mrtpower.planning.pilot import from_pilot
     from mrtpower.planning.precision import precision_size
     from mrtpower.planning.size import power, sample_size
     from mrtpower.planning.stress import stress_test
+    from mrtpower.planning.timetable import schedule
+    from mrtpower.plots.cost_plot import plot_cheapest
     from mrtpower.plots.curve_plot import plot_effect_curve
     from mrtpower.plots.plots import plot_curves, plot_fit, plot_stress
     from mrtpower.plots.size_plots import plot_plan, plot_power, plot_precision
@@ -53,7 +56,9 @@ _HOMES = {
     "from_pilot": "planning.pilot",
     "plot_curves": "plots.plots",
     "plot_effect_curve": "plots.curve_plot",
-    "plan": "planning.driver",
+    "cheapest": "planning.cheapest",
+    "plot_cheapest": "plots.cost_plot",
+    "plan": "planning.asking",
     "plot_plan": "plots.size_plots",
     "plot_fit": "plots.plots",
     "plot_power": "plots.size_plots",
@@ -67,6 +72,7 @@ _HOMES = {
     "reproduce": "paper.reproduce",
     "run_app": "app.launch",
     "sample_size": "planning.size",
+    "schedule": "planning.timetable",
     "simulate_power": "simulation.power",
     "simulate_trial": "simulation.trial",
     "stress_test": "planning.stress",
@@ -81,10 +87,12 @@ __all__ = [
     "MRTWarning",
     "Quadratic",
     "Ramp",
+    "TimeOfDay",
     "Truth",
     "Weekly",
     "__version__",
     "calibrate",
+    "cheapest",
     "detectable_effect",
     "effect_curve",
     "expected_power",
@@ -94,6 +102,7 @@ __all__ = [
     "fit_mediation",
     "from_pilot",
     "plan",
+    "plot_cheapest",
     "plot_curves",
     "plot_effect_curve",
     "plot_fit",
@@ -109,6 +118,7 @@ __all__ = [
     "reproduce",
     "run_app",
     "sample_size",
+    "schedule",
     "simulate_power",
     "simulate_trial",
     "stress_test",

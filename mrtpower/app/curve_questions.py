@@ -9,6 +9,7 @@ SHAPES = {
     "quadratic": "A curve with a peak",
     "ramp": "A rise, then a plateau or a decline",
     "weekly": "Weekdays and weekends",
+    "time_of_day": "By time of day",
     "listed": "My own values, or a file",
 }
 _LOG_SHAPES = {"ratio": "The same throughout, as a ratio"} | {
@@ -74,6 +75,8 @@ def ask_curve(
     for part in (each for each in parts if each != "mean"):
         kind = {"weekday": "numbers", "weekend": "numbers", "values": "listed"}.get(part, "number")
         name, advice = _PARTS[part]
+        if shape == "time_of_day":
+            advice = "One for each decision of a day, separated by spaces."
         follows = ""
         if shape == "quadratic" and part == "peak_day":  # Left behind, it bends the curve wildly.
             advice = "It moves with the trial's length, until you set it."

@@ -33,6 +33,7 @@ class FormField:
     required: bool = False
     governs: str = ""  # A pattern of keys that have their own answers for each of this one's
     follows: str = ""  # The key with which it stays in proportion, until it is set
+    adds: str = ""  # What its choices count, if buttons add and remove those
 
 
 @dataclass

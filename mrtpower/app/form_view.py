@@ -50,6 +50,8 @@ def _field(name: str, question: FormField, text: str) -> Tag:
     shared["data-governs"] = question.governs or None
     shared["data-follows"] = question.follows or None
     extra = None
+    if question.adds:
+        return _counter(id, question, text)
     if question.choices:
         options = (
             tags.option(label, value=value, selected=value == text)
@@ -77,5 +79,24 @@ def _field(name: str, question: FormField, text: str) -> Tag:
         tags.p(id=f"{id}-error", class_="error"),
         tags.p(id=f"{id}-mark", class_="mark-of-change"),
         tags.p(question.help, id=f"{id}-help", class_="help"),
+        class_="field",
+    )
+
+
+def _counter(id: str, question: FormField, text: str) -> Tag:
+    def button(label: str, step: int) -> Tag | None:
+        if str(int(text) + step) not in question.choices:
+            return None
+        kind = "btn btn-outline-primary" if step > 0 else "btn btn-link"
+        own = f"{id}-{'add' if step > 0 else 'remove'}"
+        return tags.button(
+            label, type="button", id=own, data_step=str(step), data_counts=id, class_=kind
+        )
+
+    return tags.div(
+        tags.input(type="hidden", id=id, name=question.key, value=text),
+        button(f"Add an {question.adds}", 1),
+        button(f"Remove the last {question.adds}", -1),
+        tags.p(question.help, class_="help"),
         class_="field",
     )

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import mrtpower as mrt
-from mrtpower.bridge.calculator import Plan
+from mrtpower.bridge.calculator import AnyPlan
 
 
 def _axes(width: float, height: float, left: float, top: float, bottom: float = 0.5) -> Any:
@@ -29,7 +29,7 @@ def image(figure: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def plan_picture(plan: Plan, is_narrow: bool) -> str:
+def plan_picture(plan: AnyPlan, is_narrow: bool) -> str:
     axes = _axes(4.7, 3.4, 0.85, 0.3) if is_narrow else _axes(8.4, 3.5, 0.85, 0.3)
     return image(mrt.plot_plan(plan, ax=axes).figure)
 

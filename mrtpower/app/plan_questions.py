@@ -6,6 +6,7 @@ from typing import Any
 
 from mrtpower import Design, Truth
 from mrtpower.app import limits
+from mrtpower.app.aim_questions import SIDES, ask_aims
 from mrtpower.app.curve_questions import ask_curve
 from mrtpower.app.form import Form
 from mrtpower.bridge.calculator import (
@@ -38,7 +39,9 @@ _ERRORS = {
     "ar": "Correlated over time (AR)",
 }
 IN_ITS_UNITS = (
-    r"(^|\.)(base_rate|treated_rate|relative_risk|effect|effect_sd|cluster_sd|half_width)(\.|$)"
+    r"^(?!aims\.)(.*\.)?(base_rate|treated_rate|relative_risk|effect|effect_sd|cluster_sd|half_width)"
+    r"(\.|$)"
+    r"|^margin$"
     r"|^truth\.mean\."
 )
 _RATIOS = "A ratio of 1.15 is 15% more with a prompt; its natural logarithm is 0.14."
@@ -62,6 +65,8 @@ def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
     _effect(form, groups, goal)
     _test(form, goal)
     _departures(form, groups)
+    if goal in ("people", "power"):
+        ask_aims(form)
     _simulation(form)
     return form
 
@@ -108,9 +113,12 @@ def _length(form: Form, goal: str) -> None:
     if goal == "days":
         help = "The length that your assumptions describe. A longer trial holds their last values."
     form.ask("days", "Days", help, "42", slider=(7, 180, 1), required=True)
-    form.begin("How often could a prompt be sent?")
+    form.begin("How often could a prompt be sent?", "Lock-outs and daily caps")
     help = "How often the app decides. One to five is usual."
     form.ask("per_day", "Decisions a day", help, "5", slider=(1, 12, 1), required=True)
+    help = "Decisions of the same day that are closed after a prompt. Blank is none."
+    form.ask("lockout", "Lock-out", help, rare=True)
+    form.ask("max_per_day", "Most prompts in a day", "Blank is no cap.", rare=True)
 
 
 def _prompts(form: Form) -> dict[str, str]:
@@ -244,6 +252,8 @@ def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
     scales = {"ratio": "A ratio", "rate": f"The {rate.lower()}", "log": "Its logarithm"}
     if groups:
         del scales["rate"]
+    if _kind(form).has("odds_ratio"):
+        scales |= {"difference": "A difference in rates", "odds": "An odds ratio"}
     shared = partial(ask_curve, form, required=not groups)
     if is_ratio and not has_arms and form.text("effect_as", choices=scales) == "ratio":
         help = f"{lead} 1.15 is 15% more with a prompt; 1 is no effect."
@@ -251,6 +261,10 @@ def _effect(form: Form, groups: dict[str, str], goal: str) -> None:
     elif is_ratio and not has_arms and form.text("effect_as", choices=scales) == "rate":
         help = f"{lead} Over the whole trial, like the one without."
         form.ask("treated_rate", rate, help, f"{1.2 * _kind(form).usual_mean:g}", required=True)
+    elif is_ratio and not has_arms and form.text("effect_as", choices=scales) == "difference":
+        shared("risk_difference", "Rise in the rate with a prompt", f"{lead} Such as 0.05.", "0.05")
+    elif is_ratio and not has_arms and form.text("effect_as", choices=scales) == "odds":
+        shared("odds_ratio", "Odds ratio with a prompt", f"{lead} 1 is no effect.", "1.25")
     elif is_ratio and not has_arms:
         shared("effect", "Logarithm of the ratio", f"{lead} {units}", "0.14")
     elif not has_arms:
@@ -302,8 +316,22 @@ def _test(form: Form, goal: str) -> None:
     help = "The chance of a false positive. Usually 0.05."
     form.ask("alpha", "Significance level", help, "0.05", rare=True, required=True)
     tests = {"curve": "Any effect over time", "average": "The average effect"}
+    tests["trend"] = "A change in the effect over time"
+    if _kind(form).has("moderator"):
+        tests["moderation"] = "Whether the effect follows a moderator"
     help = "The average needs fewer people, but misses effects that cancel."
-    form.ask("hypothesis", "What to test", help, choices=tests, rare=True)
+    is_of_slope = (
+        form.ask("hypothesis", "What to test", help, choices=tests, rare=True) == "moderation"
+    )
+    if _kind(form).has("moderator"):
+        part = partial(form.ask, rare=True, required=is_of_slope)
+        help = "The change in the effect for each SD of a moderator, such as mood."
+        part("moderator.slope", "Moderator: slope", help)
+        help = "From 0 (a fresh value at each decision) to 1 (a baseline score)."
+        part("moderator.icc", "Moderator: share between people", help)
+    help = "One side needs fewer people, and a test of one quantity, such as the average."
+    form.ask("alternative", "Direction", help, choices=SIDES, rare=True)
+    _ask_declared(form, "margin", "Margin")
     _ask_declared(form, "effect_terms", "Terms for the effect")
     _ask_declared(form, "control_terms", "Terms for the mean")
     _ask_declared(form, "effect_basis", "Your own terms for the effect", kind="rows")
@@ -333,6 +361,8 @@ def _departures(form: Form, groups: dict[str, str]) -> None:
     effects = {f".{key.partition('.')[2]}": f"{name}: true effect" for key, name in groups.items()}
     for place, label in (effects or {"": "True effect"}).items():
         ask_curve(form, f"truth.effect{place}", label, help, rare=True, is_log=is_ratio)
+    if _kind(form).has("moderator"):
+        _ask_declared(form, "truth.slope", "True slope on the moderator")
     for name, label in (("availability", "availability"), ("mean", "mean"), ("sd", "relative SD")):
         _ask_declared(form, f"truth.{name}", f"True {label}")
     if _kind(form).has("errors"):

@@ -1,9 +1,9 @@
-"""The plan's side of a visit: it shows one `Plan`, and gets that by simulation where it must."""
+"""The plan's side of a visit: it shows one plan, and gets that by simulation where it must."""
 
 import asyncio
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,17 @@ from mrtpower.app.plans import answers_for, labels_of, question_of
 from mrtpower.app.studies import starting_points
 from mrtpower.app.visit import Revisions, Visit, message_of, upload_of
 from mrtpower.bridge import Note, collect_warnings
-from mrtpower.bridge.calculator import Draft, Plan, PlanningQuestion, drafted, retitled, stress_of
+from mrtpower.bridge.calculator import (
+    AnyDraft,
+    AnyPlan,
+    AnyQuestion,
+    by_simulation,
+    drafted,
+    lead_of,
+    questions_in,
+    retitled,
+    stress_of,
+)
 from mrtpower.bridge.plans import plan_from
 
 _PAINTER = ThreadPoolExecutor(1)  # Matplotlib is not safe in several threads.
@@ -31,8 +41,8 @@ UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", 
 class Worked:
     """The form's question and what the formula says of it; or else an error."""
 
-    question: PlanningQuestion | None = None
-    draft: Draft | None = None
+    question: AnyQuestion | None = None
+    draft: AnyDraft | None = None
     error: Note | None = None
 
 
@@ -45,13 +55,14 @@ def work_out(form: Form) -> Worked:
             return Worked(error=message_of(error))
 
 
-def _plots(plan: Plan, is_narrow: bool) -> TagChild:
-    assert not callable(plan.truth)
-    curves = pictures.curve_pictures(plan.design, plan.truth)
+def _plots(plan: AnyPlan, is_narrow: bool) -> TagChild:
+    lead = lead_of(plan)
+    assert not callable(lead.truth)
+    curves = pictures.curve_pictures(lead.design, lead.truth)
     return views.plots(plan, pictures.plan_picture(plan, is_narrow), curves)
 
 
-def _stress(plan: Plan) -> TagChild:
+def _stress(plan: AnyPlan) -> TagChild:
     """Only its picture takes the painter, for whom other visitors wait."""
     result, table, biggest_risk = stress_of(plan)
     image = _PAINTER.submit(pictures.whole_picture, mrt.plot_stress, result).result()
@@ -86,8 +97,8 @@ class Planning:
         self.labels = Labels(Form({}))
         self.is_narrow = False
         self.worked: asyncio.Future[Worked] = asyncio.Future()
-        self.plan: Plan | None = None
-        self.simulated: tuple[Mapping[str, str], Plan] | None = None  # With its untitled answers
+        self.plan: AnyPlan | None = None
+        self.simulated: tuple[Mapping[str, str], AnyPlan] | None = None  # With its untitled answers
         self.is_settled = asyncio.Event()  # Set while no formula or simulation is under way
         self.on_change: Callable[[], None] = lambda: None
         visit.on("plan", self._changed)
@@ -99,13 +110,13 @@ class Planning:
         visit.on("report", lambda _: visit.start("report", self._report))
         visit.on("cancel", self._cancel)
 
-    async def trial(self) -> Plan | None:
+    async def trial(self) -> AnyPlan | None:
         """A plan whose design is the trial to analyse. Only its length can await a simulation."""
         draft = (await asyncio.shield(self.worked)).draft
         if draft and draft.plan and draft.plan.solve_for != "days":
-            return draft.plan
+            return lead_of(draft.plan)
         await self.is_settled.wait()
-        return self.plan
+        return self.plan and lead_of(self.plan)
 
     def _changed(self, event: Mapping[str, Any]) -> None:
         self.of = {"plan": event["revision"]}
@@ -154,13 +165,13 @@ class Planning:
         empty = dict.fromkeys(("notes", "plots", "stress", "paragraph", "files"))
         await self.visit.show(self.of, answer=views.no_answer(message, key), **empty)
 
-    def _settle(self, plan: Plan | None, draft: Draft) -> None:
+    def _settle(self, plan: AnyPlan | None, draft: AnyDraft) -> None:
         self.plan = plan
         self.is_settled.set()
         show = partial(self._show, plan) if plan else partial(self._show_provisional, draft, False)
         self.visit.start("show", show)
 
-    async def _show(self, plan: Plan) -> None:
+    async def _show(self, plan: AnyPlan) -> None:
         visit = self.visit
         of = self.of
         notes = [views.notes([note.worded(self.labels) for note in plan.notes]), views.adopt(plan)]
@@ -171,11 +182,11 @@ class Planning:
         await asyncio.sleep(_SETTLE_SECONDS)  # It would delay the next change's plots.
         await visit.show(of, stress=await visit.compute(partial(_painted, partial(_stress, plan))))
 
-    async def _show_plots(self, plan: Plan) -> None:
+    async def _show_plots(self, plan: AnyPlan) -> None:
         painting = _PAINTER.submit(_painted, partial(_plots, plan, self.is_narrow))
         await self.visit.show(self.of, plots=await asyncio.wrap_future(painting))
 
-    async def _show_provisional(self, draft: Draft, is_running: bool) -> None:
+    async def _show_provisional(self, draft: AnyDraft, is_running: bool) -> None:
         """The files hold only the question, so they give the simulated answer already."""
         waiting = views.status("This comes when the simulation has given the answer.")
         await self.visit.show(
@@ -202,7 +213,7 @@ class Planning:
             draft = worked.draft
             question = worked.question
             if not draft.needs_simulation:
-                question = replace(question, method="simulation")
+                question = by_simulation(question)
             self.is_settled.clear()
             visit.stop("report")
             visit.start("show", partial(self._show_provisional, draft, True))
@@ -285,9 +296,11 @@ class Planning:
             await self.visit.send("set", {}, key=event["key"], text=text)
 
 
-def _check_size(question: PlanningQuestion, draft: Draft) -> None:
-    design = draft.plan.design if draft.plan else question.design
-    n = draft.plan.n if draft.plan else question.people
-    size = n * design.days * design.per_day * (question.replicates or _USUAL_REPLICATES)
+def _check_size(question: AnyQuestion, draft: AnyDraft) -> None:
+    aims = questions_in(question)
+    days = draft.plan.design.days if draft.plan else aims[0].design.days
+    n = draft.plan.n if draft.plan else aims[0].people
+    decisions = days * sum(aim.design.per_day for aim in aims)
+    size = n * decisions * (aims[0].replicates or _USUAL_REPLICATES)
     what = "People times decisions times simulated trials"
     limits.check(what, size, limits.SIMULATED_DECISIONS, "Ask for fewer simulated trials")

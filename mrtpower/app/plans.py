@@ -7,13 +7,15 @@ from typing import Any
 
 from mrtpower import Design, InputError, Truth
 from mrtpower.app import limits
+from mrtpower.app.aim_questions import SHARED_IN_DESIGN, SHARED_IN_TRUTH, check_fits_the_form
 from mrtpower.app.form import Form, as_text
 from mrtpower.app.labels import Labels
 from mrtpower.app.plan_questions import POWER, SEED
 from mrtpower.bridge import curve_values
 from mrtpower.bridge.calculator import (
-    PlanningQuestion,
+    AnyQuestion,
     ask,
+    ask_jointly,
     declared,
     is_by_arm,
     outcome_named,
@@ -55,7 +57,7 @@ def _curves_in(node: Any) -> Any:
     return {key: item for key, item in items if item is not None}
 
 
-def question_of(form: Form) -> PlanningQuestion:
+def question_of(form: Form) -> AnyQuestion:
     tree: dict[str, Any] = {}
     for key, value in form.values().items():
         *parents, last = key.split(".")
@@ -102,7 +104,68 @@ def question_of(form: Form) -> PlanningQuestion:
     if settings["solve_for"] == "days":
         asked = whole("max_days", settings.get("max_days", limits.SEARCHED_DAYS), 1)
         settings["max_days"] = min(asked, most_days(design))
+    if "aims" in tree:
+        return _joint_question(tree, design, real, settings)
     return ask(design, truth=None if real == Truth() else real, **settings)
+
+
+def _joint_question(
+    tree: Mapping[str, Any], first: Design, real: Truth, settings: Mapping[str, Any]
+) -> AnyQuestion:
+    stated = real.to_dict()
+    shared = {key: stated.pop(key) for key in SHARED_IN_TRUTH if key in stated}
+    aims: dict[str, Any] = {}
+    for place, fields in tree["aims"].items():
+        if (name := fields.pop("name")) in aims:
+            raise InputError(
+                "`aims.{place}.name` is {name!v} again. Give another name.",
+                code="repeated_name",
+                place=place,
+                name=name,
+            )
+        if not aims:
+            aims[name] = first, Truth(**stated) if stated else None
+            continue
+        fields |= {key: getattr(first, key) for key in SHARED_IN_DESIGN}
+        try:
+            _check_size(fields)
+            aims[name] = Design(**fields)
+        except InputError as error:
+            note = error.note.within("Aim {place}: {note}", place=place)
+            raise InputError(
+                note.replace_values(field=f"aims.{place}.{error.note.field}")
+            ) from None
+    of_aims = {key: tree.get(key) for key in ("multiplicity", "require", "weights")}
+    return ask_jointly(aims, truth=Truth(**shared) if shared else None, **of_aims, **settings)
+
+
+def answers_for_aims(
+    aims: Mapping[str, tuple[Design, Truth | None]],
+    shared: Truth | None,
+    settings: Mapping[str, Any],
+) -> dict[str, str]:
+    """The whole form for a study's aims."""
+    (name, (first, own)), *others = aims.items()
+    stated = [each.to_dict() if each else {} for each in (shared, own)]
+    has_more = bool(
+        stated[0].keys() - set(SHARED_IN_TRUTH) or stated[1].keys() & set(SHARED_IN_TRUTH)
+    )
+    tree: dict[str, Any] = {"aims_count": len(aims), "aims": {1: {"name": name}}}
+    for place, (name, (design, truth)) in enumerate(others, 2):
+        fields = design.to_dict()
+        check_fits_the_form(name, fields, first.to_dict(), has_more or truth is not None)
+        if "relative_risk" in fields:
+            fields["effect"] = math.log(fields.pop("relative_risk"))
+        own_fields = {key: value for key, value in fields.items() if key not in SHARED_IN_DESIGN}
+        tree["aims"][place] = {"name": name} | _with_shapes(Design, own_fields)
+    tree |= {
+        key: settings[key] for key in ("multiplicity", "require", "weights") if key in settings
+    }
+    if isinstance(tree.get("weights"), dict):
+        tree["weights"] = [tree["weights"].get(name, 0) for name in aims]
+    return answers_for(first.to_dict(), stated[0] | stated[1], settings) | dict(
+        _flattened("", tree)
+    )
 
 
 def _contrast(compared: Mapping[str, str], names: list[str], own: Any) -> dict[str, int]:
@@ -171,7 +234,8 @@ def answers_for(
     tree |= {"seed": SEED, "trial": trial} | {k: settings[k] for k in SETTINGS if k in settings}
     if tree["solve_for"] == "precision" and "n" in tree:
         tree["n_for_precision"] = tree.pop("n")
-    tree["effect_as"] = "log" if "effect" in design else "ratio"
+    scales = {"effect": "log", "risk_difference": "difference", "odds_ratio": "odds"}
+    tree["effect_as"] = next((scales[name] for name in scales if name in design), "ratio")
     tree |= _with_shapes(Design, design) | {"truth": _with_shapes(Truth, truth or {})}
     if tree["truth"].get("effect_sd_standardized"):
         tree["truth"]["effect_sd_standardized"] = "yes"

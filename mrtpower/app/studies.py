@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from mrtpower.app.plans import answers_for
+from mrtpower.app.plans import answers_for, answers_for_aims
 from mrtpower.bridge.calculator import read_study
 
 
@@ -12,7 +12,12 @@ def load_study(path: Path) -> tuple[dict[str, str], str]:
     study = read_study(path, may_name_files=False)
     truth = study.truth()
     settings = {k: v for k, v in study.settings.items() if (k, v) != ("replicates", 0)}
-    answers = answers_for(study.design().to_dict(), truth.to_dict() if truth else None, settings)
+    if study.aims:
+        answers = answers_for_aims(study.all_aims(), truth, settings)
+    else:
+        answers = answers_for(
+            study.design().to_dict(), truth.to_dict() if truth else None, settings
+        )
     unused = {"named truths": study.truths, "sweep": study.over, "[fit] table": study.fit}
     left_out = " and ".join(name for name, content in unused.items() if content)
     return answers, left_out and f"The calculator does not use this study's {left_out}."

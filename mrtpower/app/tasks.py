@@ -11,8 +11,8 @@ from mrtpower.app.plans import answers_for
 from mrtpower.app.studies import load_study
 from mrtpower.bridge import check_threads, collect_warnings
 from mrtpower.bridge.calculator import (
-    Plan,
-    PlanningQuestion,
+    AnyPlan,
+    AnyQuestion,
     analysis_code,
     answered,
     columns_of,
@@ -22,11 +22,11 @@ from mrtpower.bridge.calculator import (
 from mrtpower.bridge.plans import plan_state
 
 
-def plan(question: PlanningQuestion) -> str | None:
+def plan(question: AnyQuestion) -> str | None:
     return plan_state(answered(question, check_threads(None)))
 
 
-def report(plan: Plan) -> str:
+def report(plan: AnyPlan) -> str:
     return report_page(plan)
 
 

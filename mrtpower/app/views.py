@@ -8,8 +8,9 @@ from htmltools import HTML, Tag, TagChild, TagList, tags
 
 from mrtpower.bridge import Vocabulary, restored
 from mrtpower.bridge.calculator import (
-    Plan,
+    AnyPlan,
     figure,
+    findings_by_aim,
     outcome_named,
     python_code,
     r_code,
@@ -37,13 +38,14 @@ def notes(texts: Sequence[str]) -> TagChild:
     return tags.ul(*map(tags.li, texts), class_="notes") if texts else None
 
 
-def answer(plan: Plan) -> TagList:
+def answer(plan: AnyPlan) -> TagList:
     words = words_of(plan)
     beside: list[TagChild] = ["By simulation. " if plan.method == "simulation" else ""]
     if rates := rates_of(plan):
         is_share = outcome_named(plan.design.outcome_type).means.high == 1
         without, treated = (f"{100 * r:.3g}%" if is_share else figure(r, 3) for r in rates)
         beside += [tags.span(f"That is {without} without a prompt, and {treated} with one. ")]
+    beside += [tags.span(f"{finding} ") for finding in findings_by_aim(plan)]
     if words.standard_answer:
         standard = tags.strong(words.standard_answer, id="standard")
         beside += [tags.span("For reviewers: the standard formula says ", standard, ".")]
@@ -60,7 +62,7 @@ def answer(plan: Plan) -> TagList:
     )
 
 
-def provisional(plan: Plan | None, reason: str, is_running: bool) -> TagList:
+def provisional(plan: AnyPlan | None, reason: str, is_running: bool) -> TagList:
     state = "Simulating" if is_running else "Not simulated yet"
     why = f"{state}, since {reason}." if reason else f"{state}."
     advice = "" if is_running else " Use “Check by simulation”."
@@ -73,7 +75,7 @@ def provisional(plan: Plan | None, reason: str, is_running: bool) -> TagList:
     )
 
 
-def adopt(plan: Plan) -> TagChild:
+def adopt(plan: AnyPlan) -> TagChild:
     what = {"days": "length", "effect": "effect"}.get(plan.solve_for)
     label = f"Make this {what} the plan"
     button = tags.button(label, type="button", data_send="settle", class_="btn btn-outline-primary")
@@ -88,7 +90,7 @@ def no_answer(message: str, key: str | None) -> TagList:
     )
 
 
-def plots(plan: Plan, power: str, curves: Mapping[str, str]) -> TagList:
+def plots(plan: AnyPlan, power: str, curves: Mapping[str, str]) -> TagList:
     words = words_of(plan)
     about = f"The answer against the number of people, marked at {words.headline} {words.meaning}"
     images = (tags.img(src=image, alt=f"{title}, day by day") for title, image in curves.items())
@@ -114,7 +116,7 @@ def stress(table: Any, image: str, biggest_risk: str) -> TagList:
     )
 
 
-def check(plan: Plan) -> Tag:
+def check(plan: AnyPlan) -> Tag:
     words = words_of(plan)
     return tags.div(tags.p(words.answer), tags.p(words.method), class_="finding")
 
@@ -132,7 +134,7 @@ def report(page: str) -> Tag:
     return _download("Save the report again", "plan.html", page, data_at_once="")
 
 
-def paragraph(plan: Plan) -> TagList:
+def paragraph(plan: AnyPlan) -> TagList:
     return TagList(
         tags.blockquote(plan.paragraph(), id="grant-paragraph"),
         tags.p(_copy("Copy the paragraph", "grant-paragraph")),
@@ -144,7 +146,7 @@ def paragraph(plan: Plan) -> TagList:
     )
 
 
-def files(plan: Plan) -> TagList:
+def files(plan: AnyPlan) -> TagList:
     contents = {
         "Study file": ("study.toml", study_file(plan)),
         "Python code": ("plan.py", python_code(plan)),
@@ -201,6 +203,9 @@ def pilot(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
         others,
         _kept(result),
         tags.button(
-            "Plan with these estimates", type="button", data_send="adopt", class_="btn btn-primary"
+            "AnyPlan with these estimates",
+            type="button",
+            data_send="adopt",
+            class_="btn btn-primary",
         ),
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,11 @@ from mrtpower.documents.paragraph import references
 from mrtpower.files.spelling import date_in
 from mrtpower.files.study import read_study
 from mrtpower.outcomes.outcome import Outcome, outcome_named
-from mrtpower.planning.driver import Draft, answered, drafted
+from mrtpower.planning import driver
+from mrtpower.planning.aims.joint_plan import JointPlan
+from mrtpower.planning.aims.question import MOST_AIMS, JointQuestion, ask_jointly
+from mrtpower.planning.aims.solving import JointDraft, answered_jointly, drafted_jointly
+from mrtpower.planning.aims.words import JointWords
 from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import Question as PlanningQuestion
 from mrtpower.planning.question import ask
@@ -32,24 +36,32 @@ from mrtpower.planning.words import PlanWords
 __all__ = [
     "ERROR_KEYS",
     "FEEDBACK_FIELDS",
+    "MOST_AIMS",
     "SHAPE_KEYS",
-    "Draft",
+    "AnyDraft",
+    "AnyPlan",
+    "AnyQuestion",
     "Outcome",
     "Plan",
     "PlanningQuestion",
     "analysis_code",
     "answered",
     "ask",
+    "ask_jointly",
+    "by_simulation",
     "columns_of",
     "declared",
     "drafted",
     "figure",
+    "findings_by_aim",
     "foreign_fields",
     "is_by_arm",
+    "lead_of",
     "outcome_choices",
     "outcome_named",
     "positive",
     "python_code",
+    "questions_in",
     "r_code",
     "read_study",
     "references",
@@ -61,29 +73,77 @@ __all__ = [
     "whole",
     "words_of",
 ]  # fmt: skip
+AnyQuestion: TypeAlias = PlanningQuestion | JointQuestion
+AnyDraft: TypeAlias = driver.Draft | JointDraft
+AnyPlan: TypeAlias = Plan | JointPlan
 _FEW_VALUES = 21
 _LIKE_A_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d")
 
 
-def words_of(plan: Plan) -> PlanWords:
+def drafted(question: AnyQuestion) -> AnyDraft:
+    if isinstance(question, JointQuestion):
+        return drafted_jointly(question)
+    return driver.drafted(question)
+
+
+def answered(question: AnyQuestion, threads: int) -> AnyPlan:
+    if isinstance(question, JointQuestion):
+        return answered_jointly(question, threads)
+    return driver.answered(question, threads)
+
+
+def questions_in(question: AnyQuestion) -> list[PlanningQuestion]:
+    return list(question.aims.values()) if isinstance(question, JointQuestion) else [question]
+
+
+def _changed(question: AnyQuestion, **settings: Any) -> Any:
+    if isinstance(question, JointQuestion):
+        return replace(question, aims={k: replace(q, **settings) for k, q in question.aims.items()})
+    return replace(question, **settings)
+
+
+def by_simulation(question: AnyQuestion) -> AnyQuestion:
+    asked: AnyQuestion = _changed(question, method="simulation")
+    return asked
+
+
+def lead_of(plan: AnyPlan) -> Plan:
+    """The plan of the aim that the form describes in full."""
+    return next(iter(plan.aims.values())) if isinstance(plan, JointPlan) else plan
+
+
+def words_of(plan: AnyPlan) -> PlanWords | JointWords:
     return plan._words
 
 
-def study_file(plan: Plan) -> str:
+def findings_by_aim(plan: AnyPlan) -> list[str]:
+    if not isinstance(plan, JointPlan):
+        return []
+    lines = [f"{name}: {plan._words.finding(name)}." for name in plan.aims]
+    return [*lines, f"The aim that binds is “{plan.binding}”."]
+
+
+def study_file(plan: AnyPlan) -> str:
     return plan._study_text()
 
 
-def retitled(plan: Plan, question: PlanningQuestion) -> Plan:
-    return replace(plan, _question=replace(plan._question, title=question.title))
+def retitled(plan: AnyPlan, question: AnyQuestion) -> AnyPlan:
+    return replace(plan, _question=_changed(plan._question, title=questions_in(question)[0].title))
 
 
-def stress_of(plan: Plan) -> tuple[Any, Any, str]:
+def stress_of(plan: AnyPlan) -> tuple[Any, Any, str]:
     """Its stress test; that as a table of text; and a sentence on its worst row."""
-    return plan._stress, plan._stress._in_words(), plan._stress._biggest_risk
+    lead = ""
+    if isinstance(plan, JointPlan):
+        lead = f"This is for “{plan.binding}”, the aim that binds, tested alone. "
+        plan = plan.aims[plan.binding]
+    return plan._stress, plan._stress._in_words(), lead + plan._stress._biggest_risk
 
 
-def rates_of(plan: Plan) -> tuple[float, float] | None:
+def rates_of(plan: AnyPlan) -> tuple[float, float] | None:
     """A ratio's mean outcome over the trial, without treatment and with it."""
+    if isinstance(plan, JointPlan):
+        return None
     design = plan.design
     truth = plan._answer.known_truth
     is_as_planned = truth is None or (truth.effect is None and truth.mean is None)
@@ -111,7 +171,7 @@ def effect_along(fit: Any) -> Any:
     return fit_series(fit)
 
 
-def report_page(plan: Plan) -> str:
+def report_page(plan: AnyPlan) -> str:
     from mrtpower.documents import report  # It loads Matplotlib.
 
     return report.report_page(plan)

@@ -32,7 +32,7 @@ def fit_from(text: str) -> Fit:
         **{k: np.array(v) for k, v in model["effect"].items() if v is not None}
     )
     model["terms"] = model.get("terms") and EffectTerms(**model["terms"])
-    arrays = "to_terms", "contrast", "to_design", "averages", "to_controls"
+    arrays = "to_terms", "contrast", "to_design", "averages", "to_controls", "within"
     model |= {name: np.array(model[name]) for name in arrays if model.get(name) is not None}
     model["profiles"] = {
         name: Profile(each["values"], np.array(each["terms"], dtype=np.float64))

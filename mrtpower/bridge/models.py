@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mrtpower.estimation.results.fit import Fit
+from mrtpower.estimation.results.inference import AS_PLANNED_SIDE
 from mrtpower.formula.terms import INTERCEPT, columns_by_term
 
 
-def estimands(result: Fit, level: float | None = None, alternative: str = "two-sided") -> Any:
+def estimands(result: Fit, level: float | None = None, alternative: str = AS_PLANNED_SIDE) -> Any:
     return result._estimands(level, alternative)
 
 

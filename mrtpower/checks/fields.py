@@ -95,7 +95,7 @@ class About:
         label: Its name in a sentence or on an axis.
         common: Whether a command's short help lists it.
         optional: Whether None is a value of its own, and so is not parsed.
-        ousts: A field that a new value of this one makes void, unless that is given again too.
+        ousts: Fields that a new value of this one makes void, unless they are given again too.
     """
 
     default: Any
@@ -104,7 +104,7 @@ class About:
     label: str = ""
     common: bool = False
     optional: bool = True
-    ousts: str = ""
+    ousts: tuple[str, ...] = ()
 
     @property
     def explained(self) -> str:

@@ -9,7 +9,7 @@ import typer
 from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
-from mrtpower.cli.values import parse_list, parse_value, split_pair
+from mrtpower.cli.values import parse_list, parse_named, parse_value
 from mrtpower.design.design import Design
 from mrtpower.files.home import with_home
 from mrtpower.files.options import ReadOptions
@@ -19,7 +19,7 @@ _MODEL = "The model"
 _READING = "Reading the file"
 _VALUES = (
     *("contrast", "days", "per_day", "lag", "window", "folds", "seed"),
-    *("times", "span", "degree", "replicates", "level"),
+    *("times", "span", "degree", "replicates", "level", "margin"),
 )
 
 
@@ -43,10 +43,7 @@ def _design(given: Any, folder: Path, inputs: list[Path]) -> Design:
 
 
 def _probability(name: str, text: str) -> Any:
-    if "=" not in text or text.strip().startswith("{"):
-        return parse_value(name, text)
-    pairs = (split_pair(f"--{name}", part, "walk=0.3,stand=0.3") for part in text.split(","))
-    return {arm: parse_value(name, value) for arm, value in pairs}
+    return parse_named(name, text, "walk=0.3,stand=0.3") if "=" in text else parse_value(name, text)
 
 
 def _arguments(given: dict[str, Any]) -> tuple[dict[str, Any], list[Path]]:
@@ -92,7 +89,11 @@ def trial_data(request: type, only: Iterable[str] = (), *of_the_plan: str) -> Gr
                 flag(name, "N", declared(Design)[name].help, "The trial being planned")
                 for name in of_the_plan
             ),
-            *(field_flag(name, fields[name], _MODEL) for name in only or fields),
+            *(
+                field_flag(name, fields[name], _MODEL)
+                for name in only or fields
+                if name != "alternative"
+            ),
             flag("study", "FILE", study, _MODEL, kind=Path),
             *(
                 field_flag(name, about, _READING, kind=list[str] if name == "na_values" else str)

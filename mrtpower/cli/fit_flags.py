@@ -48,7 +48,9 @@ QUESTIONS = Group(
 
 def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -> Output:
     level = asked.get("level")
-    side = asked.get("alternative", "two-sided")
+    from mrtpower.estimation.results.inference import AS_PLANNED_SIDE  # It loads SciPy.
+
+    side = asked.get("alternative", AS_PLANNED_SIDE)
     text = result.summary(level, alternative=side, show_controls=show_controls)
     output = Output(text, result.to_dict(level, alternative=side))
 
@@ -69,7 +71,7 @@ def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -
     if "test" in asked:
         test = result.test(terms=asked["test"], alternative=side)
         output.add(test)
-        output.data["test_of_terms"] = vars(test)
+        output.data["test_of_terms"] = {k: v for k, v in vars(test).items() if k != "notes"}
     if "at" in asked or "predict" in asked:
         table = result.predict(_new_values(asked), level, alternative=side)
         dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"]).columns

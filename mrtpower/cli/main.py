@@ -10,6 +10,7 @@ import typer
 from mrtpower._version import __version__
 from mrtpower.cli import app as calculator
 from mrtpower.cli import (
+    cheapest,
     curve,
     days,
     detectable,
@@ -21,6 +22,7 @@ from mrtpower.cli import (
     precision,
     report,
     reproduce,
+    schedule,
     simulate,
     size,
     stress,
@@ -32,7 +34,8 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Planning": (
         plan.plan,
         *(size.size, power.power, detectable.detectable, days.days, precision.precision),
-        *(expected.expected, stress.stress, report.report, calculator.app),
+        *(expected.expected, stress.stress, report.report),
+        *(cheapest.cheapest, schedule.schedule, calculator.app),
     ),
     "Simulating": (simulate.simulate, sweep.sweep, reproduce.reproduce),
     "Analysing": (fit.fit, fit.distal, fit.mediation, curve.curve, pilot.pilot),

@@ -2,6 +2,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import mrtpower as mrt
+from mrtpower.checks.problems import InputError
 from mrtpower.cli.command import Output, command
 from mrtpower.cli.data_flags import trial_data
 from mrtpower.cli.flags import option
@@ -16,6 +17,9 @@ def pilot(
     path: Annotated[
         Path | None, option("--output", "-o", takes="FILE", help="Save a study file.")
     ] = None,
+    resampled: Annotated[
+        bool, option("--resampled", help="With -o: plan on the pilot's own people.")
+    ] = False,
 ) -> Output:
     """Estimate a plan's inputs from pilot data.
 
@@ -24,10 +28,17 @@ def pilot(
     arguments, inputs = source
     if path is not None:
         check_output(path, inputs, (".toml",))
+    elif resampled:
+        raise InputError(
+            "--resampled chooses the saved truth. Add -o study.toml.",
+            code="needs_output",
+            field="study",
+        )
     result = mrt.from_pilot(**arguments)
+    truth = result.resampled if resampled else result.truth
     output = Output.of(result)
     if path is not None:
         with replacing(path) as partial:
-            partial.write_text(study_text(result.design, {"pilot": result.truth}), encoding="utf-8")
+            partial.write_text(study_text(result.design, {"pilot": truth}), encoding="utf-8")
         output.saved("output", path)
     return output

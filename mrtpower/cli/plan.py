@@ -5,13 +5,21 @@ import mrtpower as mrt
 from mrtpower.checks.problems import collect_warnings, warn_of_each
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, ThreadsFlag, option
-from mrtpower.cli.plan_flags import PLAN_SETTINGS, question_in, study_flags, with_effect_size
+from mrtpower.cli.plan_flags import (
+    AIM_SETTINGS,
+    PLAN_SETTINGS,
+    question_in,
+    settings_of,
+    study_flags,
+    with_effect_size,
+)
 from mrtpower.files.output import HTML_SUFFIXES, check_output
 from mrtpower.files.study import Study
+from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import EFFECT, PRECISION
 
 
-@command(study=study_flags(*PLAN_SETTINGS))
+@command(study=study_flags(*PLAN_SETTINGS, *AIM_SETTINGS))
 def plan(
     study: Study,
     paragraph: Annotated[
@@ -33,12 +41,14 @@ def plan(
     if study.settings.get("solve_for") in (EFFECT, PRECISION) or "half_width" in study.settings:
         study.spec = with_effect_size(study.spec)
     with collect_warnings():  # The plan keeps those that hold for its answer.
-        design = study.design()
-    result = mrt.plan(design, **question_in(study), threads=threads)
+        design = study.all_aims() or study.design()
+    asked = question_in(study) | settings_of(study, *AIM_SETTINGS)
+    result = mrt.plan(design, **asked, threads=threads)
     warn_of_each(note for note in result.notes if note.severity == "warning")
     output = Output.of(result)
-    file = study.design_file if result._is_of_the_stated_design else None
-    output.name_analysis(result.design, file)
+    if isinstance(result, Plan):
+        file = study.design_file if result._is_of_the_stated_design else None
+        output.name_analysis(result.design, file)
     output.data["paragraph"] = result.paragraph()
     if paragraph:
         output.add(f"\n{output.data['paragraph']}")

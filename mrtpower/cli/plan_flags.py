@@ -10,7 +10,7 @@ import typer
 from mrtpower.checks.fields import declared
 from mrtpower.checks.problems import InputError
 from mrtpower.cli.flags import Group, field_flag, flag, parameter
-from mrtpower.cli.values import parse_value, split_pair
+from mrtpower.cli.values import parse_list, parse_named, parse_value, split_pair
 from mrtpower.design.changes import (
     DESIGN_CURVES,
     TRUTH_CURVES,
@@ -21,6 +21,7 @@ from mrtpower.design.changes import (
 )
 from mrtpower.design.curves import CURVE_KEYS
 from mrtpower.design.design import Design
+from mrtpower.design.design_fields import EFFECT_SCALES
 from mrtpower.design.truth import Truth
 from mrtpower.files.home import with_home
 from mrtpower.files.study import Study, read_study
@@ -30,7 +31,7 @@ _PLAN = "The plan"
 _TRUTH = "What really happens, if not as planned"
 _SWITCHED = {"true": True, "false": False}
 _EFFECT_PARTS = {
-    "shape": ("SHAPE", "constant, linear, quadratic, ramp or weekly."),
+    "shape": ("SHAPE", "constant, linear, quadratic, ramp, weekly or time_of_day."),
     "initial": ("NUMBER", "The effect on day 1."),
     "mean": ("NUMBER", "Its average over the trial."),
     "peak_day": ("DAY", "The day on which a quadratic or a ramp peaks."),
@@ -44,6 +45,10 @@ _ERROR_PARTS = {
     "df": ("NUMBER", "Degrees of freedom of t errors."),
     "order": ("N", "Lags of ar errors."),
     "phi": ("NUMBER", "Sum of the coefficients of ar errors."),
+}
+_MODERATOR_PARTS = {
+    "slope": "The change in the effect for each SD of the moderator.",
+    "icc": "The share of its variance that lies between people.",
 }
 _BOUNDS = {
     "prob_min": "The lowest probability that a learner may choose.",
@@ -68,10 +73,19 @@ _SETTINGS = {
     "replicates": flag("replicates", "N", "Number of simulated trials."),
     "seed": flag("seed", "N", "Seed, to make a simulation repeatable."),
     "title": flag("title", "TEXT", "Title of the page."),
+    "multiplicity": flag(
+        "multiplicity", "holm|bonferroni|sequence|none", "For a study's aims.", rare=True
+    ),
+    "require": flag("require", "each|all", "Whose power must reach the target.", rare=True),
+    "weights": flag("weights", "WEIGHTS", "For bonferroni, as in steps=2,sleep=1.", rare=True),
+    "budget": flag("budget", "NUMBER", "The most to spend; then the most power wins."),
+    "prompts_per_day": flag("prompts_per_day", "NUMBER", "Rule out designs that send more."),
 }
 
 
-PLAN_SETTINGS = tuple(name for name in _SETTINGS if name != "small_sample")
+AIM_SETTINGS = ("multiplicity", "require", "weights")
+_NOT_OF_ONE_PLAN = ("small_sample", "budget", "prompts_per_day", *AIM_SETTINGS)
+PLAN_SETTINGS = tuple(name for name in _SETTINGS if name not in _NOT_OF_ONE_PLAN)
 
 
 def _listed_flags() -> Iterator[inspect.Parameter]:
@@ -84,8 +98,11 @@ def _listed_flags() -> Iterator[inspect.Parameter]:
             for key, help in _BOUNDS.items():
                 alias = f"--{key.replace('_', '-')}"
                 yield flag(f"adaptive_{key}", "CURVE", help, _PLAN, rare=True, aliases=(alias,))
+        if name == "moderator":
+            for key, help in _MODERATOR_PARTS.items():
+                yield flag(f"moderator_{key}", "NUMBER", help, _PLAN, rare=True)
     for name, about in declared(Truth).items():
-        aliases = () if name in TRUTH_CURVES else (f"--{name.replace('_', '-')}",)
+        aliases = () if name in (*TRUTH_CURVES, "slope") else (f"--{name.replace('_', '-')}",)
         yield field_flag(f"truth_{name}", about, _TRUTH, aliases=aliases)
         if name == "errors":
             for key, words in _ERROR_PARTS.items():
@@ -127,9 +144,12 @@ def _study(given: dict[str, Any]) -> Study:
     _leave_the_old_question(study.settings, given)
     for name in _SETTINGS.keys() & given.keys():
         text = given.pop(name)
-        study.settings[name] = (
-            text if name in ("title", "small_sample") else parse_value(name, text)
-        )
+        if name in ("title", "small_sample"):
+            study.settings[name] = text
+        elif name == "weights" and "=" in text:
+            study.settings[name] = parse_named(name, text, "steps=2,sleep=1")
+        else:
+            study.settings[name] = parse_value(name, text)
     pairs = [split_pair("--set", text, "arms.walk.prob=0.3") for text in given.pop("set", ())]
     groups: dict[str, dict[str, None]] = {}
     for field in ("arms", "states"):
@@ -146,6 +166,8 @@ def _study(given: dict[str, Any]) -> Study:
             value = _curve(study, name, value)
         changes[path] = value
     study.spec = changed(study.spec, changes)
+    of_design = {path: value for path, value in changes.items() if path[0] != "truth"}
+    study.aims = {name: changed(spec, of_design) for name, spec in study.aims.items()}
     if any(path[0] != "truth" for path in changes):
         study.design_file = None
     return study
@@ -187,6 +209,18 @@ def settings_of(study: Study, *names: str) -> dict[str, Any]:
     return {name: study.settings[name] for name in names if name in study.settings}
 
 
+def axes_of(study: Study, over: list[str] | None) -> dict[str, Any]:
+    """The study's, and those of each --over."""
+    pairs = (split_pair("--over", text, "effect.mean=0.06,0.1") for text in over or ())
+    axes = study.over | {name: parse_list(name, values) for name, values in pairs}
+    if not axes:
+        raise InputError(
+            "`over` is missing. Add [sweep.over] to the study, or --over days=28,42.",
+            code="missing",
+        )
+    return axes
+
+
 def question_in(study: Study) -> dict[str, Any]:
     """The arguments of `plan`, but for the design."""
     settings = settings_of(study, *PLAN_SETTINGS)
@@ -202,12 +236,12 @@ def with_effect_size(spec: Spec) -> Spec:
     has_own = isinstance(states, dict) and any(
         "effect" in s for s in states.values() if isinstance(s, dict)
     )
-    if has_own or "arms" in spec or "relative_risk" in spec:
+    if has_own or "arms" in spec or spec.keys() & EFFECT_SCALES[1:]:
         return spec
     if effect is None or (
         isinstance(effect, dict)
         and not effect.get("initial")
-        and not {"mean", "weekday"} & set(effect)
+        and not {"mean", "weekday", "values"} & set(effect)
     ):
         return changed(spec, {("effect", "mean"): 0.0})
     return spec

@@ -6,8 +6,7 @@ from mrtpower.checks.problems import InputError, warn
 from mrtpower.cli.cluster_flags import CLUSTER
 from mrtpower.cli.command import Output, check_plot, command
 from mrtpower.cli.flags import Plot, VerifyWithR, option
-from mrtpower.cli.plan_flags import one_truth, settings_of, study_flags
-from mrtpower.cli.values import parse_list, split_pair
+from mrtpower.cli.plan_flags import axes_of, one_truth, settings_of, study_flags
 from mrtpower.files.output import check_output
 from mrtpower.files.study import Study
 
@@ -45,13 +44,7 @@ def sweep(
     check_plot(plot, study.inputs)
     if path is not None:
         check_output(path, study.inputs, SUFFIXES)
-    pairs = (split_pair("--over", text, "effect.mean=0.06,0.1") for text in over or ())
-    axes = study.over | {name: parse_list(name, values) for name, values in pairs}
-    if not axes:
-        raise InputError(
-            "`over` is missing. Add [sweep.over] to the study, or --over n=30,40,50.",
-            code="missing",
-        )
+    axes = axes_of(study, over)
     switches = {"keep_replicates": keep_replicates, "calibrate": calibrate}
     study.settings.update({name: True for name, is_on in switches.items() if is_on})
     settings = settings_of(study, *_SETTINGS, *switches)

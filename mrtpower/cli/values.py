@@ -46,6 +46,14 @@ def parse_list(field: str, text: str) -> Any:
     return [_scalar(part.strip()) for part in text.split(",")]
 
 
+def parse_named(field: str, text: str, example: str) -> Any:
+    """Values by name, as in walk=0.3,stand=0.3; or as a JSON or TOML table."""
+    if text.strip().startswith("{"):
+        return parse_value(field, text)
+    pairs = (split_pair(f"--{field}", part, example) for part in text.split(","))
+    return {name: parse_value(field, value) for name, value in pairs}
+
+
 def split_pair(flag: str, text: str, example: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:

@@ -55,7 +55,7 @@ def warn_of_leak(
     p = schedule.effect_basis.shape[1]
     if arms == 1 or not np.ptp(schedule.prob, axis=0).any() or not effect.any():
         return
-    cells = schedule.cells(effect, observed)
+    cells = schedule.cells(effect, observed, schedule.is_open)
     slope = cells.projection()[0]
     alone = (
         cells.sum_of_x(cells.mass * cells.about_average(cells.effect * is_arm))

@@ -9,7 +9,7 @@ numerator probabilities, a cell's regressors are x = c ⊗ Z, in the place of it
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,15 +23,20 @@ from mrtpower.design.noise import Autoregression
 class SharedEffect:
     """A random effect that a person's decisions, or a cluster's people, share.
 
-    Something that a person's decisions share, and which moves each cell's outcome by `shift`.
-
-    It is the same throughout the trial, or else it is correlated over time as `process` is. A
-    cluster's is `shared_by` all its people.
+    It moves each cell's outcome by `shift`. It is the same throughout the trial, or else it is
+    correlated over time as `process` is. A cluster's is `shared_by` all its people.
     """
 
     shift: Floats
     process: Autoregression | None = None
     shared_by: int = 1
+
+
+class Moderator(NamedTuple):
+    """A number that the effect follows, with its slope in planned SDs."""
+
+    slope: float
+    icc: float
 
 
 @dataclass(slots=True)
@@ -55,6 +60,8 @@ class Cells:
         missed_mean: m, what the controls miss. If it is None, what the effect's terms miss is
             ignored as well, as in the paper.
         relative_moments: The second and third central moments of Y over its mean, for a ratio.
+        moderator: It is in none of the arrays. Its slope is one more coefficient, the last.
+        side, margin: Those of the design's `Hypothesis`.
     """
 
     terms: Floats
@@ -72,6 +79,9 @@ class Cells:
     shared_effects: tuple[SharedEffect, ...] = ()
     relative_moments: tuple[Floats, Floats] | None = None
     chain: Chain | None = None
+    moderator: Moderator | None = None
+    side: int = 0
+    margin: float = 0.0
 
     @property
     def mass(self) -> Floats:

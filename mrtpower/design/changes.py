@@ -15,20 +15,21 @@ from mrtpower.design.curves import (
     SHAPE_KEYS,
     Curve,
     Shape,
+    TimeOfDay,
     evaluate,
     parse_curve,
     plain,
     scaled,
 )
 from mrtpower.design.design import DESIGN_FIELDS, Design, schedule_of
-from mrtpower.design.design_fields import unit_of
+from mrtpower.design.design_fields import EFFECT_SCALES, unit_of
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import days_late
 from mrtpower.design.noise import ERROR_KEYS
 from mrtpower.design.record import ousted
 from mrtpower.design.regrouping import regrouped
 from mrtpower.design.scenario import scaled_effect
-from mrtpower.design.table_fields import ARM_KEYS, BOUND_KEYS, STATE_KEYS, Keys
+from mrtpower.design.table_fields import ARM_KEYS, BOUND_KEYS, MODERATOR_KEYS, STATE_KEYS, Keys
 from mrtpower.design.truth import AS_PLANNED, TRUTH_FIELDS, Truth
 
 Spec = dict[str, Any]
@@ -50,7 +51,10 @@ def dotted_names(study: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
     paths += [("truth", name) for name in TRUTH_FIELDS]
     paths += [("truth", "errors", key) for key in ("kind", "df", "order", "phi")]
     paths.append(("truth", "learner", "prior_sd"))
-    tables: list[tuple[tuple[str, ...], Keys]] = [(("adaptive",), BOUND_KEYS)]
+    tables: list[tuple[tuple[str, ...], Keys]] = [
+        (("adaptive",), BOUND_KEYS),
+        (("moderator",), MODERATOR_KEYS),
+    ]
     for field, keys in _GROUPS.items():
         names = study[field] if isinstance(study.get(field), Mapping) else ()
         tables += [((field, str(name)), keys) for name in names]
@@ -156,7 +160,7 @@ def _planned(study: Spec, path: tuple[str, ...]) -> Any:
     match path:
         case ("truth", "mean"):
             return study.get("base_rate")
-        case ("truth", "effect") if study.get("relative_risk") is not None:
+        case ("truth", "effect") if any(study.get(k) is not None for k in EFFECT_SCALES[1:]):
             with collect_warnings():
                 design = Design(**{key: v for key, v in study.items() if key in DESIGN_FIELDS})
             return plain(scaled_effect(design, AS_PLANNED, 1.0))
@@ -184,7 +188,9 @@ def _with_curve_key(study: Spec, path: tuple[str, ...], curve: Any, key: str, va
     field = ".".join(path)
     if isinstance(curve, Shape):
         curve = plain(curve)
-    has_no_mean = valid.is_sequence(curve) or (isinstance(curve, Mapping) and "weekday" in curve)
+    has_no_mean = valid.is_sequence(curve) or (
+        isinstance(curve, Mapping) and ("weekday" in curve or "values" in curve)
+    )
     if key == "mean" and has_no_mean:
         return _rescaled(study, path, curve, valid.number(f"{field}.mean", value))
     given = dict(curve) if isinstance(curve, Mapping) else {}
@@ -216,6 +222,8 @@ def _mean_of(study: Spec, path: tuple[str, ...], curve: Curve) -> float:
             values = effect_values(field, curve, design, days_late(design)[arm]) * unit_of(design)
         if not (is_open := schedule_of(design).prob[:, arm] > 0).all():
             return float(values[is_open].mean())
+    if isinstance(curve, TimeOfDay):
+        curve = tuple(curve.values)
     if isinstance(curve, tuple):
         return sum(curve) / len(curve)
     return float(evaluate(field, curve, valid.whole("days", study.get("days"), 1), 1).mean())

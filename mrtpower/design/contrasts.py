@@ -109,11 +109,16 @@ def average_contrast(rows: Floats, averages: Floats) -> Floats:
     return np.asarray((rows[:, :, None] * averages).reshape(len(rows), -1))
 
 
-def tested_rows(rows: Floats, terms: int, averages: Floats | None) -> Floats:
-    """L, with independent rows: on every term, or with `averages` on those alone."""
-    if averages is None:
+def contrast_within(rows: Floats, within: Floats) -> Floats:
+    """(rows * each, arms * terms), given what is tested of each arm's terms (arms, each, terms)."""
+    return np.vstack([average_contrast(rows, each) for each in within.transpose(1, 0, 2)])
+
+
+def tested_rows(rows: Floats, terms: int, within: Floats | None) -> Floats:
+    """L, with independent rows: on every term, or on `within` alone."""
+    if within is None:
         return expand_contrast(rows, terms)
-    return orthonormalized(average_contrast(rows, averages).T).basis.T
+    return orthonormalized(contrast_within(rows, within).T).basis.T
 
 
 def describe_contrast(rows: Floats, arms: Sequence[str], of_states: bool = False) -> str:

@@ -19,7 +19,7 @@ _MOVE_THE_PEAK = Phrase("Move `peak_day`.")
 
 @dataclass(frozen=True)
 class Shape(ABC):
-    """A curve given by a few parameters, with one value a day."""
+    """A curve given by a few parameters."""
 
     _levels: ClassVar[tuple[str, ...]]
 
@@ -36,6 +36,9 @@ class Shape(ABC):
 
     @abstractmethod
     def _daily(self, days: int) -> Floats: ...
+
+    def _by_decision(self, days: int, per_day: int) -> Floats:
+        return self._daily(days).repeat(per_day)
 
 
 class Trend(Shape):
@@ -205,6 +208,42 @@ class Weekly(Shape):
         return np.resize(week, days)
 
 
+@dataclass(frozen=True)
+class TimeOfDay(Shape):
+    """A pattern that repeats each day.
+
+    Args:
+        values: One for each decision of a day.
+
+    Example:
+        >>> import mrtpower as mrt
+        >>> available = mrt.TimeOfDay([0.5, 0.9, 0.7])
+        >>> mrt.schedule(mrt.Design(14, 3, 0.4, available, 0.2))["availability"].tolist()[:4]
+        [0.5, 0.9, 0.7, 0.5]
+    """
+
+    values: Sequence[float]
+    _levels: ClassVar[tuple[str, ...]] = ("values",)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        return tuple(valid.array(name, [value] if valid.is_number(value) else value, 1).tolist())
+
+    def _daily(self, days: int) -> Floats:
+        return np.full(days, np.mean(self.values))
+
+    def _by_decision(self, days: int, per_day: int) -> Floats:
+        if len(self.values) != per_day:
+            raise InputError(
+                "`{field}` has {count} values for the times of day, but `per_day` is {per_day}. "
+                "Give one for each decision of a day.",
+                code="time_of_day_length",
+                field="curve",
+                count=len(self.values),
+                per_day=per_day,
+            )
+        return np.tile(np.array(self.values), days)
+
+
 class Estimated(ABC):
     """An effect in SDs, estimated at each of a trial's times."""
 
@@ -217,8 +256,13 @@ Curve: TypeAlias = float | tuple[float, ...] | Shape
 CurveLike: TypeAlias = float | Sequence[float] | Floats | Shape | Estimated | Mapping[str, Any]
 
 SHAPES: dict[str, type[Shape]] = {
-    shape.__name__.lower(): shape for shape in (Linear, Quadratic, Ramp, Weekly)
+    "linear": Linear,
+    "quadratic": Quadratic,
+    "ramp": Ramp,
+    "weekly": Weekly,
+    "time_of_day": TimeOfDay,
 }
+_SHAPE_NAMES = {shape: name for name, shape in SHAPES.items()}
 SHAPE_KEYS: dict[str, tuple[str, ...]] = {
     "constant": ("mean",),
     **{name: tuple(f.name for f in dataclasses.fields(shape)) for name, shape in SHAPES.items()},
@@ -323,7 +367,7 @@ def _from_mapping(field: str, given: Mapping[str, Any]) -> Curve:
 def plain(value: Any) -> Any:
     """Curves and what holds them as numbers, lists and dicts, fit for JSON or TOML."""
     if isinstance(value, Shape):
-        return {"shape": type(value).__name__.lower(), **plain(vars(value))}
+        return {"shape": _SHAPE_NAMES[type(value)], **plain(vars(value))}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -335,7 +379,7 @@ def evaluate(field: str, curve: Curve, days: int, per_day: int) -> Floats:
     """One value a decision."""
     if isinstance(curve, Shape):
         try:
-            return curve._daily(days).repeat(per_day)
+            return curve._by_decision(days, per_day)
         except InputError as error:
             raise InputError(error.note.replace_values(field=field)) from None
     if not isinstance(curve, tuple):

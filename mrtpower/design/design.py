@@ -9,7 +9,7 @@ from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.design.arm_warnings import warn_of_closed_days, warn_of_leak
 from mrtpower.design.curves import Estimated, scaled
-from mrtpower.design.design_fields import RAMP, DesignFields
+from mrtpower.design.design_fields import EFFECT_SCALES, RAMP, DesignFields
 from mrtpower.design.groups import group_curves, group_names
 from mrtpower.design.regrouping import regrouped
 from mrtpower.design.schedule import Schedule, lay_out
@@ -125,10 +125,23 @@ def with_effect(design: Design, effect: Any) -> Design:
         tables = {name: {**group, "effect": named[name]} for name, group in groups.items()}
         changes = {"arms" if design.arms else "states": tables, "effect": None}
     with collect_warnings():
-        return design.replace(effect_terms=design.p, relative_risk=None, **changes)
+        return design.replace(effect_terms=design.p, **dict.fromkeys(EFFECT_SCALES) | changes)
+
+
+def scales_slope(design: Design) -> bool:
+    """Whether a moderator's slope is tested, and so is part of "the effect" that is rescaled."""
+    return design.moderator is not None and design.hypothesis in ("moderation", "curve")
+
+
+def with_slope(design: Design, slope: float) -> Design:
+    assert design.moderator is not None
+    with collect_warnings():
+        return design.replace(moderator={**design.moderator, "slope": slope})
 
 
 def without_effect(design: Design) -> Design:
+    if design.moderator is not None:
+        design = with_slope(design, 0.0)
     if design.effect_basis != RAMP:
         return with_effect(design, 0.0)
     flat = [scaled(curve, 0.0) for _, curve in group_curves(design, "effect")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 from mrtpower.checks import limits, valid
@@ -10,6 +10,7 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import (
     COUNT,
     NOT_NEGATIVE,
+    NUMBER,
     POSITIVE,
     SHARE,
     SHARE_OR_NONE,
@@ -32,6 +33,7 @@ from mrtpower.design.table_fields import (
     frozen,
     parse_arms,
     parse_bounds,
+    parse_moderator,
     parse_states,
     parse_transition,
 )
@@ -41,13 +43,29 @@ MatrixLike: TypeAlias = Sequence[Sequence[float]] | Floats
 KeyedByName: TypeAlias = Mapping[str, Keyed]
 
 OUTCOME_TYPE = one_of("continuous", "binary", "count")
-HYPOTHESIS = one_of("curve", "average")
+HYPOTHESIS = one_of("curve", "average", "moderation", "trend")
+SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+# The ways of stating an effect. All but the first are for a ratio, and become its logarithm.
+EFFECT_SCALES = ("effect", "relative_risk", "risk_difference", "odds_ratio")
 RAMP = "ramp"
 PROB = curve_within(Range(0, 1))
 AVAILABILITY = curve_within(Range(0, 1, with_low=True, with_high=True))
 ANY_CURVE = curve_within(Range())
 POSITIVE_CURVE = curve_within(Range(0))
 CONTRAST = Takes("CONTRAST")  # It is parsed once the arms are known.
+
+
+def parse_alternative(field: str, alternative: Any) -> str:
+    if isinstance(alternative, str):  # R writes two.sided.
+        alternative = alternative.replace(".", "-").replace("_", "-")
+    return valid.choice(field, alternative, SIDES)
+
+
+ALTERNATIVE = Takes("SIDE", parse_alternative, choices=tuple(SIDES))
+
+
+def _other_scales(name: str) -> tuple[str, ...]:
+    return tuple(other for other in EFFECT_SCALES if other != name)
 
 
 def _parse_basis(field: str, value: Any) -> Matrix:
@@ -92,7 +110,7 @@ class DesignFields(Record):
         "The effect to detect: in SDs, in the outcome's units if outcome_sd is given, or a log "
         "ratio.",
         common=True,
-        ousts="relative_risk",
+        ousts=_other_scales("effect"),
     )
     _: KW_ONLY
     effect_terms: int | None = declare(
@@ -128,7 +146,7 @@ class DesignFields(Record):
         POSITIVE_CURVE,
         "The effect as a ratio, in place of its logarithm.",
         common=True,
-        ousts="effect",
+        ousts=_other_scales("relative_risk"),
     )
     arms: Parsed[KeyedByName | None, KeyedByName | None] = declare(
         None,
@@ -142,7 +160,10 @@ class DesignFields(Record):
         "column for each. By default, the effect of every one.",
     )
     hypothesis: str = declare(
-        "curve", HYPOTHESIS, "What to test: any effect over time, or its average.", common=True
+        "curve",
+        HYPOTHESIS,
+        "What to test: any effect, its average, a moderator's slope, or a change over time.",
+        common=True,
     )
     adaptive: Parsed[Keyed | None, Keyed | None] = declare(
         None,
@@ -177,6 +198,43 @@ class DesignFields(Record):
     cluster_size: int | None = declare(
         None, COUNT, "People in each cluster, such as a site.", label="people in a cluster"
     )
+    alternative: str = declare(
+        "two-sided", ALTERNATIVE, "For a test of one quantity, the side of the margin to look on."
+    )
+    margin: float = declare(
+        0.0,
+        NUMBER,
+        "That quantity's value under the null hypothesis, in the effect's units (a logarithm, for "
+        "a ratio). A negative one, with greater, tests non-inferiority.",
+        label="margin",
+    )
+    lockout: int | None = declare(
+        None,
+        Takes("N", partial(valid.whole, least=0), Range(0, with_low=True)),
+        "Decisions of the same day that are closed after a prompt.",
+        label="lock-out",
+    )
+    max_per_day: int | None = declare(
+        None, COUNT, "The most prompts in a day; the rest of it is closed.", label="daily cap"
+    )
+    moderator: Parsed[Keyed | None, Keyed | None] = declare(
+        None,
+        Takes("TABLE", parse_moderator),
+        "A number, of mean 0 and SD 1, that the effect follows: its slope, in the effect's units, "
+        "and its icc, from 0 (fresh at each decision) to 1 (a baseline score).",
+    )
+    risk_difference: Parsed[CurveLike | None, Curve | None] = declare(
+        None,
+        curve_within(Range(-1, 1)),
+        "A binary effect as the change in the success rate.",
+        ousts=_other_scales("risk_difference"),
+    )
+    odds_ratio: Parsed[CurveLike | None, Curve | None] = declare(
+        None,
+        POSITIVE_CURVE,
+        "A binary effect as an odds ratio.",
+        ousts=_other_scales("odds_ratio"),
+    )
 
     def __post_init__(self) -> None:
         parse_fields(self)
@@ -184,6 +242,7 @@ class DesignFields(Record):
         limits.check_limit("`days` * `per_day`", decisions, limits.DECISIONS, "Lower either.")
         self._check_outcome_fields(outcome_named(self.outcome_type))
         self._check_combinations()
+        self._check_protocol()
         if self.contrast is not None:
             if not self._groups:
                 fix = "There are no arms or states to contrast. Give those too."
@@ -196,7 +255,7 @@ class DesignFields(Record):
                     "`prob` is missing. Give the probability of treatment, such as 0.4.",
                     code="missing",
                 )
-            if self.effect is None and self.relative_risk is None:
+            if getattr(self, effect_scale(self)) is None:
                 raise InputError(
                     "`effect` is missing. Give the effect to detect, such as 0.1; for "
                     "`detectable_effect()` any size serves.",
@@ -209,18 +268,42 @@ class DesignFields(Record):
 
     def _stated(self) -> dict[str, Any]:
         stated = super()._stated()
-        if self.hypothesis == "curve":
-            del stated["hypothesis"]
+        for name, default in (("hypothesis", "curve"), ("alternative", "two-sided"), ("margin", 0)):
+            if stated[name] == default:
+                del stated[name]
         return stated
 
-    def _check_combinations(self) -> None:
-        if self.relative_risk is not None:
-            self._refuse(
-                ["effect"], Phrase("`relative_risk` states the effect too. Give only one.")
+    def _check_protocol(self) -> None:
+        if SIDES[self.alternative] and self.alpha >= 0.5:
+            self._refuse(["alpha"], "A one-sided test needs a level below 0.5.")
+        if self.lockout and self.per_day == 1:
+            fix = Phrase(
+                "It closes decisions of the same day, and there is only one. Raise `per_day`, or "
+                "leave it out."
             )
+            self._refuse(["lockout"], fix)
+        if self.adaptive is not None:
+            fix = Phrase("It cannot be combined with `adaptive`. Give the worse bound as `prob`.")
+            self._refuse(["lockout", "max_per_day"], fix)
+        if self.moderator is not None:
+            fix = Phrase("It cannot be combined with `moderator`. Leave out one of them.")
+            self._refuse(["arms", "states", "adaptive", "cluster_size"], fix)
+        elif self.hypothesis == "moderation":
+            raise InputError(
+                "`moderator` is missing, and `hypothesis` is 'moderation'. Give its slope and its "
+                "icc, such as 0.1 and 0.3.",
+                code="missing",
+            )
+
+    def _check_combinations(self) -> None:
+        fix: str
+        if (scale := effect_scale(self)) != "effect":
+            fix = Phrase("`{scale}` states the effect too. Give only one.", scale=scale)
+            self._refuse(_other_scales(scale), fix)
         if self.arms is not None:
             self._refuse(["prob", "effect"], "With arms, give it inside each arm instead.")
             self._refuse(["relative_risk"], "With arms, give its logarithm as each arm's effect.")
+            self._refuse(EFFECT_SCALES[2:], "With arms, give each one's log relative risk instead.")
             fix = "It cannot be combined with arms. Plan each arm against no treatment on its own."
             self._refuse(["states", "adaptive"], fix)
         if self.adaptive is not None:
@@ -277,6 +360,14 @@ def foreign_fields(outcome_type: str, which: str) -> dict[str, str]:
         for name in getattr(outcome_named(other), which)
         if not own.has(name)
     }
+
+
+def effect_scale(design: DesignFields) -> str:
+    """The field that states the effect."""
+    for name in EFFECT_SCALES[1:]:
+        if getattr(design, name) is not None:
+            return name
+    return "effect"
 
 
 def unit_of(design: DesignFields) -> float:

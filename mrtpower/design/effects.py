@@ -5,9 +5,19 @@ from functools import lru_cache
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.checks.notes import Note
+from mrtpower.checks.fields import Range
+from mrtpower.checks.notes import Note, Phrase
 from mrtpower.checks.problems import InputError, warn
-from mrtpower.design.curves import Curve, Quadratic, Ramp, Weekly, check_range, evaluate
+from mrtpower.design.curves import (
+    Curve,
+    Quadratic,
+    Ramp,
+    TimeOfDay,
+    Weekly,
+    check_range,
+    evaluate,
+    values_within,
+)
 from mrtpower.design.design_fields import POSITIVE_CURVE, DesignFields, unit_of
 
 _REMEMBERED_UP_TO = 5000  # Decisions
@@ -19,7 +29,7 @@ def follows_calendar(curve: Curve, design: DesignFields, late: int) -> bool:
         own = design.days - late
         whole = design.days
         return len(curve) not in (own, own * design.per_day) or len(curve) == whole
-    return isinstance(curve, Weekly)
+    return isinstance(curve, Weekly | TimeOfDay)
 
 
 def effect_values(field: str, curve: Curve, design: DesignFields, late: int = 0) -> Floats:
@@ -34,8 +44,10 @@ def effect_values(field: str, curve: Curve, design: DesignFields, late: int = 0)
             raise
         clock = "{note} The arm has {days} day(s) of its own, counted from its `start_day`."
         raise InputError(error.note.within(clock, days=design.days - late)) from None
-    if warning:
+    if warning and design.hypothesis != "trend":  # A change of sign is what that looks for.
         warn(warning)
+    if field in ("risk_difference", "odds_ratio"):
+        return _log_relative_risk(field, effect, design)
     if not late:
         return effect
     return np.concatenate(
@@ -43,12 +55,23 @@ def effect_values(field: str, curve: Curve, design: DesignFields, late: int = 0)
     )
 
 
+def _log_relative_risk(field: str, effect: Floats, design: DesignFields) -> Floats:
+    """From a risk difference, or the logarithm of an odds ratio."""
+    assert design.base_rate is not None
+    rates = Range(0, 1)
+    base = values_within("base_rate", design.base_rate, design.days, design.per_day, rates)
+    if field == "odds_ratio":
+        return np.asarray(effect - np.log1p(base * np.expm1(effect)))
+    treated = Phrase("`base_rate` plus `risk_difference`")
+    return np.asarray(np.log(check_range(treated, base + effect, design.per_day, rates) / base))
+
+
 @lru_cache(maxsize=256)  # A sweep meets each effect many times.
 def _effect_and_warning(
     field: str, curve: Curve, days: int, per_day: int, unit: float
 ) -> tuple[Floats, Note | None]:
     values = evaluate(field, curve, days, per_day)
-    if is_ratio := field == "relative_risk":
+    if is_ratio := field in ("relative_risk", "odds_ratio"):
         check_range(field, values, per_day, POSITIVE_CURVE.range)
     if isinstance(curve, Quadratic | Ramp):
         _check_peak(field, curve, values[::per_day], none=1.0 if is_ratio else 0.0)

@@ -1,20 +1,25 @@
 """Filling the table of cells: from a plan's working assumptions, or from a truth."""
 
+import math
+
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
-from mrtpower.design.cells import Cells, SharedEffect
+from mrtpower.design.cells import Cells, SharedEffect, indicators
 from mrtpower.design.noise import autoregression
 from mrtpower.design.scenario import Scenario, unexplained_mean
 from mrtpower.design.schedule import Schedule, warn_of_unfollowed_mean
 from mrtpower.design.truth import FEEDBACK_FIELDS
 from mrtpower.outcomes.outcome import Outcome, Parameters
 
+_MOST_LOG_VARIANCE = 50.0  # Past any use, and short of an overflow.
+
 
 def planned_cells(schedule: Schedule, effect: Floats | None = None) -> Cells:
     """Under the working assumptions, for the planned effect or another (T, G)."""
-    cells = schedule.cells(schedule.effect if effect is None else effect, schedule.availability)
+    effect = schedule.effect if effect is None else effect
+    cells = schedule.cells(effect, schedule.availability, schedule.is_open)
     if not schedule.outcome.link.is_linear:
         _weigh(cells, schedule.outcome, schedule.mean, schedule.parameters)
     elif schedule.states is not None:
@@ -27,6 +32,12 @@ def planned_cells(schedule: Schedule, effect: Floats | None = None) -> Cells:
 def true_cells(scenario: Scenario, effect: Floats | None = None) -> Cells:
     """Under a truth, for its effect or another (T, G)."""
     truth = scenario.truth
+    if truth.pilot is not None:
+        raise InputError(
+            "`truth.pilot` resamples a pilot's own people, for whom there is no closed form. Use "
+            "`plan()`, `calibrate()` or `simulate_power()`.",
+            code="no_closed_form",
+        )
     for name in FEEDBACK_FIELDS:
         if value := getattr(truth, name):
             raise InputError(
@@ -46,7 +57,7 @@ def cells_but_for_feedback(scenario: Scenario, effect: Floats | None = None) -> 
     truth = scenario.truth
     schedule = scenario.schedule
     seen = scenario.availability * (1 - truth.missing)
-    cells = schedule.cells(scenario.effect if effect is None else effect, seen)
+    cells = scenario.cells(scenario.effect if effect is None else effect, seen)
     cells.enrolled = scenario.enrolled
     if scenario.outcome.link.is_linear:
         _add_noise(cells, scenario)
@@ -76,6 +87,11 @@ def _weigh(cells: Cells, outcome: Outcome, mean: Floats | float, parameters: Par
     cells.weight = link.weight(mean, cells.effect - shift)
     cells.information = link.weight(mean, 0.0)
     means = link.mean_under(mean, cells.effect)
+    arms = cells.centred.shape[2]
+    # The variance of the factor by which a person's own ratio differs from everyone's.
+    between = math.expm1(min(parameters.get("effect_sd", 0.0) ** 2, _MOST_LOG_VARIANCE))
+    if between:
+        parameters = {**parameters, "ratio_variance": between * indicators(arms).sum(axis=1)}
     variance = outcome.variance(means, parameters)
     cells.relative_moments = variance / means**2, outcome.third_moment(means, parameters) / means**3
     scale = link.slope(-shift)
@@ -83,6 +99,11 @@ def _weigh(cells: Cells, outcome: Outcome, mean: Floats | float, parameters: Par
     cells.shared_effects = tuple(
         SharedEffect(scale * each) for each in outcome.loadings(means, parameters)
     )
+    if between:  # Each arm's ratio varies on its own.
+        spread = math.sqrt(between * (1 + parameters.get("rate_cv", 0.0) ** 2))
+        cells.shared_effects += tuple(
+            SharedEffect(spread * scale * means * indicators(arms)[:, arm]) for arm in range(arms)
+        )
 
 
 def _add_noise(cells: Cells, scenario: Scenario) -> None:

@@ -6,7 +6,7 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.fields import Range
 from mrtpower.checks.problems import InputError
 from mrtpower.design.curves import Curve, values_within
-from mrtpower.design.design_fields import DesignFields
+from mrtpower.design.design_fields import DesignFields, effect_scale
 
 
 def group_names(design: DesignFields) -> list[str]:
@@ -18,7 +18,7 @@ def group_curves(design: DesignFields, key: str) -> list[tuple[str, Curve]]:
     """Each group's value as stated, with the name of its field. A state falls back on the plan."""
     if design.arms is not None:
         return [(f"arms.{name}.{key}", arm[key]) for name, arm in design.arms.items()]
-    shared = "relative_risk" if key == "effect" and design.relative_risk is not None else key
+    shared = effect_scale(design) if key == "effect" else key
     fallback = shared, getattr(design, shared, 1.0)
     if design.states is None:
         return [fallback]

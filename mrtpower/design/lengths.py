@@ -8,7 +8,7 @@ import numpy as np
 
 from mrtpower.checks.problems import InputError
 from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES
-from mrtpower.design.curves import Ramp, Trend, evaluate
+from mrtpower.design.curves import Ramp, TimeOfDay, Trend, evaluate
 from mrtpower.design.design import Design
 from mrtpower.design.design_fields import RAMP
 from mrtpower.design.effects import follows_calendar
@@ -56,6 +56,21 @@ def has_stretching_shape(design: Design, truth: Truth | None) -> bool:
 
     _changed(design, truth, look)
     return any(found)
+
+
+def varies_within_a_day(design: Design, truth: Truth | None) -> str:
+    """A field whose values are those of `per_day` decisions, if there is one."""
+
+    def is_by_decision(value: Any) -> bool:
+        if isinstance(value, Mapping):
+            return any(map(is_by_decision, value.values()))
+        is_listed = isinstance(value, tuple) and len(value) > design.days
+        return is_listed or isinstance(value, TimeOfDay)
+
+    stated = {name: getattr(design, name) for name in _WITH_CURVES}
+    if truth is not None:
+        stated |= {f"truth.{name}": getattr(truth, name) for name in TRUTH_CURVES}
+    return next((name for name, value in stated.items() if is_by_decision(value)), "")
 
 
 def _changed(design: Design, truth: Truth | None, change: _Change, **fields: Any) -> Trial:

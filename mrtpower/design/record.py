@@ -43,5 +43,5 @@ class Record:
 def ousted(record: type, changed: Collection[str]) -> list[str]:
     """The fields that new values of these ones make void."""
     fields = declared(record)
-    named = (fields[name].ousts for name in changed if name in fields)
-    return [name for name in named if name and name not in changed]
+    named = (other for name in changed if name in fields for other in fields[name].ousts)
+    return [name for name in named if name not in changed]

@@ -11,11 +11,20 @@ from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.design import bases
 from mrtpower.design.arm_warnings import warn_of_closed_days, warn_of_leak
+from mrtpower.design.cells import Cells, Moderator
 from mrtpower.design.curves import CURVE_KEYS, Curve, parse_curve, plain, scaled
 from mrtpower.design.design import Design, schedule_of
-from mrtpower.design.design_fields import POSITIVE_CURVE, RAMP, foreign_fields, unit_of
+from mrtpower.design.design_fields import (
+    EFFECT_SCALES,
+    POSITIVE_CURVE,
+    RAMP,
+    foreign_fields,
+    unit_of,
+)
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import curve_values, days_late, group_curves, group_names
+from mrtpower.design.pilot_source import REPLACED_IN_TRUTH, refuse_what_a_pilot_cannot_serve
+from mrtpower.design.rules import chance_of_being_open
 from mrtpower.design.schedule import (
     Schedule,
     availability_values,
@@ -39,7 +48,9 @@ class Scenario:
     design: Design
     truth: Truth
     schedule: Schedule
-    availability: Floats  # (T,)
+    availability: Floats  # (T,), if no rule has closed the decision
+    is_open: Floats | None  # (S, T), the chance that none has
+    moderator: Moderator | None
     effect: Floats  # (T, G)
     mean: Floats  # (T,); without treatment, unless effects add
     sd: Floats  # (S, K + 1, T), as cells are
@@ -58,8 +69,13 @@ class Scenario:
 
     @property
     def observed(self) -> Floats:
-        """(T,) the probability that a decision yields a usable row."""
+        """(T,) the probability that an open decision yields a usable row."""
         return self.availability * self.enrolled * (1 - self.truth.missing)
+
+    def cells(self, effect: Floats, seen: Floats) -> Cells:
+        cells = self.schedule.cells(effect, seen, self.is_open)
+        cells.moderator = self.moderator
+        return cells
 
 
 def make_scenario(design: Design, truth: Truth | None) -> Scenario:
@@ -80,6 +96,14 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
                 availability=truth.availability,
                 highest=highest,
             )
+    is_open = schedule.is_open
+    if is_open is not None and truth.availability is not None:
+        is_open = chance_of_being_open(design, schedule.prob, availability, schedule.states)
+    if truth.pilot is not None:  # Its rows say who is available.
+        availability = np.ones_like(availability)
+    moderator = schedule.moderator
+    if moderator is not None and truth.slope is not None:
+        moderator = moderator._replace(slope=truth.slope / unit_of(design))
     enrolled = enrolled_by_day(truth, design.days).repeat(design.per_day)
     if not enrolled[-1]:
         check_estimable(design, schedule, _STILL_ENROLLED, availability * enrolled)
@@ -88,6 +112,8 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
         truth=truth,
         schedule=schedule,
         availability=availability,
+        is_open=is_open,
+        moderator=moderator,
         effect=effect,
         mean=_true_mean(design, truth, effect),
         sd=_sd_by_arm(design, truth),
@@ -137,11 +163,24 @@ def _refuse_what_is_not_covered(design: Design, truth: Truth) -> None:
             "give your own function.",
             kind=design.outcome_type,
         )
-    if design.states or design.adaptive:
-        other = "states" if design.states else "adaptive"
-        for name in FEEDBACK_FIELDS:
-            fix = "Feedback cannot be combined with {other}. Use a generator function."
-            refuse(name, fix, other=other)
+    for other in ("states", "adaptive", "lockout", "max_per_day", "moderator"):
+        if getattr(design, other):
+            for name in FEEDBACK_FIELDS:
+                fix = "Feedback cannot be combined with {other}. Use a generator function."
+                refuse(name, fix, other=other)
+    if design.moderator is None and truth.slope is not None:
+        raise InputError(
+            "`truth.slope` is {slope:g}, but the design has no `moderator`. Give it one.",
+            code="does_not_combine",
+            slope=truth.slope,
+        )
+    if truth.pilot is not None:
+        refuse_what_a_pilot_cannot_serve(design)
+        for name in (*REPLACED_IN_TRUTH, *FEEDBACK_FIELDS):
+            if getattr(truth, name) != getattr(AS_PLANNED, name):
+                refuse(name, "A pilot's own people settle that. Leave it out.")
+    if truth.icc:
+        refuse("effect_sd", "It cannot be combined with `truth.icc`. Leave out one of them.")
 
 
 def _true_mean(design: Design, truth: Truth, effect: Floats) -> Floats:
@@ -200,7 +239,7 @@ def scaled_effect(design: Design, truth: Truth, factor: float) -> Curve | dict[s
     for (field, curve), logs in zip(
         group_curves(design, "effect"), schedule_of(design).effect.T, strict=True
     ):
-        curves.append(as_curve(logs) if field == "relative_risk" else curve)
+        curves.append(as_curve(logs) if field in EFFECT_SCALES[1:] else curve)
     for arm, (_, curve) in _stated_effects(design, truth).items():
         curves[arm] = curve
     curves = [scaled(curve, factor) for curve in curves]
@@ -250,7 +289,10 @@ def unexplained_mean(scenario: Scenario) -> Floats:
     if np.ptp(mean) == 0 and scenario.design.control_basis is None:
         return missed
     controls = analysis_controls(scenario.design).basis
-    for own, share in zip(missed, states.share_of_rows if states else [1.0], strict=True):
+    shares = states.share_of_rows if states else np.ones((1, 1))
+    if scenario.is_open is not None:
+        shares = shares * scenario.is_open
+    for own, share in zip(missed, shares, strict=True):
         root = np.sqrt(scenario.observed * share)
         span = bases.orthonormalized(controls * root[:, None])
         overlap = np.einsum("tj,t->j", span.basis, mean * root)

@@ -10,18 +10,17 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design import bases
-from mrtpower.design.cells import Cells, randomized
-from mrtpower.design.contrasts import parse_contrast, tested_rows
+from mrtpower.design.cells import Cells, Moderator, randomized
 from mrtpower.design.curves import Curve, check_range
-from mrtpower.design.design_fields import AVAILABILITY, DesignFields
+from mrtpower.design.design_fields import AVAILABILITY, DesignFields, unit_of
 from mrtpower.design.effects import effect_values
 from mrtpower.design.groups import as_columns, curve_values, days_late, group_curves, group_names
+from mrtpower.design.hypothesis import Hypothesis, lay_out_hypothesis
 from mrtpower.design.probabilities import bounds, probabilities
+from mrtpower.design.rules import chance_of_being_open, over_states, warn_of_empty_evenings
 from mrtpower.design.states import States, lay_out_states
 from mrtpower.design.terms import lay_out_terms
 from mrtpower.outcomes.outcome import Outcome, Parameters, outcome_named
-
-_ONE_ROW = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -36,15 +35,26 @@ class Schedule:
     parameters: Parameters
     prob: Floats  # (T, G); with `bounds`, the numerator
     bounds: Floats | None  # (2, T)
-    availability: Floats  # (T,)
+    availability: Floats  # (T,), if no rule has closed the decision
+    is_open: Floats | None  # (S, T), the chance that none has
     effect: Floats  # (T, G), on the scale of the link, and in planned SDs
     mean: Floats | float  # (T,) without treatment; 0 where the plan does not state it
     effect_basis: Floats  # (T, p)
     own_terms: Floats  # (K or 1, T, p): that basis on each arm's clock
     control_basis: Floats  # (T, q)
-    contrast: Floats  # (rank, G * p)
+    hypothesis: Hypothesis
     states: States | None
     cluster_size: int
+    moderator: Moderator | None
+
+    @property
+    def contrast(self) -> Floats:
+        """L, (rank, G * p); with a column more for a moderator."""
+        return self.hypothesis.contrast
+
+    @property
+    def control_count(self) -> int:
+        return int(self.state_count * self.control_basis.shape[1] + (self.moderator is not None))
 
     @property
     def state_count(self) -> int:
@@ -59,11 +69,11 @@ class Schedule:
     @property
     def model_df(self) -> int:
         """The units (people, or else clusters) less the test's degrees of freedom."""
-        return int(self.state_count * self.control_basis.shape[1] + self.tested_terms)
+        return self.control_count + self.tested_terms
 
     @property
     def fewest_units(self) -> int:
-        return int(self.state_count * self.control_basis.shape[1] + self.contrast.shape[1] + 1)
+        return int(self.control_count + self.contrast.shape[1] + 1)
 
     @property
     def fewest_people(self) -> int:
@@ -73,8 +83,8 @@ class Schedule:
         """From (T, G) to (S, K, T)."""
         return values.T[None] if self.states is None else values.T[:, None]
 
-    def cells(self, effect: Floats, seen: Floats) -> Cells:
-        """The table for an effect (T, G) and an overall chance (T,) of being seen."""
+    def cells(self, effect: Floats, seen: Floats, is_open: Floats | None) -> Cells:
+        """The table for an effect (T, G), and a chance (T,) of being seen if the rules allow."""
         terms = self.own_terms.mT
         controls = self.control_basis.T
         prob = self.by_state(self.prob)
@@ -82,6 +92,11 @@ class Schedule:
         if self.states is not None:
             cells.seen = seen * self.states.share_of_rows[:, None]
             cells.chain = self.states.chain
+        if is_open is not None:
+            cells.seen = cells.seen * is_open[:, None]
+        cells.moderator = self.moderator
+        cells.side = self.hypothesis.side
+        cells.margin = self.hypothesis.margin
         return cells
 
     def terms_of(self, group: int) -> Floats:
@@ -100,13 +115,16 @@ def lay_out(design: DesignFields) -> Schedule:
     else:
         states, availability = lay_out_states(design, outcome)
     clocks = zip(effects, days_late(design), strict=True)
-    averages = average_terms(own_terms, prob) if design.hypothesis == "average" else None
+    moderator = None
+    if design.moderator is not None:
+        moderator = Moderator(design.moderator["slope"] / unit_of(design), design.moderator["icc"])
     schedule = Schedule(
         outcome=outcome,
         parameters={name: getattr(design, name) for name in outcome.design_fields},
         prob=prob,
         bounds=bounds(design),
         availability=availability,
+        is_open=chance_of_being_open(design, prob, availability, states),
         effect=as_columns([effect_values(*curve, design, late) for curve, late in clocks]),
         mean=0.0
         if design.base_rate is None
@@ -114,17 +132,14 @@ def lay_out(design: DesignFields) -> Schedule:
         effect_basis=effect_basis,
         own_terms=own_terms,
         control_basis=control_basis,
-        contrast=tested_rows(contrast_of(design), effect_basis.shape[1], averages),
+        hypothesis=lay_out_hypothesis(design, effect_basis, own_terms, prob),
+        moderator=moderator,
         states=states,
         cluster_size=design.cluster_size or 1,
     )
     check_estimable(design, schedule, "availability", availability)
-    if averages is not None and np.abs(averages).max(axis=1).min() * len(prob) ** 0.5 < 1e-9:
-        raise InputError(
-            "`hypothesis` is 'average', but every column of `effect_basis` averages 0. Add a "
-            "column of ones.",
-            code="no_average",
-        )
+    if schedule.is_open is not None:
+        warn_of_empty_evenings(design, over_states(schedule.is_open, states))
     if not outcome.link.is_linear:
         check_treated_mean(design, outcome, schedule.mean, schedule.effect)
         _warn_of_unspanned_effect(schedule)
@@ -143,18 +158,6 @@ def _check_room(design: DesignFields) -> None:
             limits.CELL_VALUES // (states * (arms + 1) * (arms + 8)),
             "Use fewer decisions, or merge some.",
         )
-
-
-def contrast_of(design: DesignFields) -> Floats:
-    """(rows, G) weights on the groups' effects, as stated."""
-    names = group_names(design)
-    return parse_contrast(design.contrast, names) if names else _ONE_ROW
-
-
-def average_terms(own_terms: Floats, prob: Floats) -> Floats:
-    """(G, p) the plain mean of each group's terms over the decisions at which it is open."""
-    is_open = prob.T > 0
-    return np.asarray((is_open[:, None] @ own_terms)[:, 0] / is_open.sum(1, keepdims=True).clip(1))
 
 
 def availability_values(field: str, curve: Curve, design: DesignFields) -> Floats:

@@ -8,7 +8,7 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.checks.quoting import listed
 from mrtpower.design.chain import Chain
-from mrtpower.design.design_fields import AVAILABILITY, POSITIVE_CURVE, DesignFields
+from mrtpower.design.design_fields import AVAILABILITY, POSITIVE_CURVE, DesignFields, effect_scale
 from mrtpower.design.groups import curve_values, group_curves, group_names
 from mrtpower.outcomes.outcome import Outcome
 
@@ -76,7 +76,7 @@ def _check_keys(design: DesignFields, outcome: Outcome) -> None:
                 sd=state["sd"],
                 outcome=outcome.name,
             )
-    for field, key in (("prob", "prob"), ("effect", "effect"), ("relative_risk", "effect")):
+    for field, key in (("prob", "prob"), (effect_scale(design), "effect")):
         if (value := getattr(design, field)) is not None and all(key in s for s in states.values()):
             warn(
                 "`{field}` is {value!v}, but every state has its own {key}. It is not used.",

@@ -41,6 +41,9 @@ STATE_KEYS: Keys = {
 BOUND_KEYS: Keys = dict.fromkeys(("prob_min", "prob_max", "numerator_prob"), parse_curve)
 
 
+MODERATOR_KEYS: Keys = {"slope": valid.number, "icc": _share}
+
+
 def frozen(matrix: Floats) -> Matrix:
     return tuple(map(tuple, matrix.tolist()))
 
@@ -110,6 +113,11 @@ def parse_bounds(field: str, bounds: Any) -> Keyed:
     example = 'Give its bounds, as in {"prob_min": 0.2, "prob_max": 0.8}.'
     parsed = _table(field, bounds, BOUND_KEYS, ("prob_min", "prob_max"), example)
     return FrozenMap({**parsed, "numerator_prob": parsed.get("numerator_prob", 0.5)})
+
+
+def parse_moderator(field: str, moderator: Any) -> Keyed:
+    example = 'Give its slope and its icc, as in {"slope": 0.1, "icc": 0.3}.'
+    return FrozenMap(dict(_table(field, moderator, MODERATOR_KEYS, ("slope", "icc"), example)))
 
 
 def parse_transition(field: str, transition: Any) -> float | Matrix:

@@ -6,8 +6,8 @@ from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.design import bases
-from mrtpower.design.curves import Curve, Linear, Ramp
-from mrtpower.design.design_fields import RAMP, DesignFields
+from mrtpower.design.curves import Curve, Linear, Ramp, TimeOfDay
+from mrtpower.design.design_fields import EFFECT_SCALES, RAMP, DesignFields
 from mrtpower.design.groups import days_late, group_curves
 from mrtpower.design.table_fields import Matrix
 
@@ -30,7 +30,7 @@ def lay_out_terms(
 
 
 def _natural_terms(curve: Curve) -> int:
-    if isinstance(curve, float):
+    if isinstance(curve, float | TimeOfDay):  # The terms follow the day.
         return 1
     return 2 if isinstance(curve, Linear) else 3
 
@@ -92,7 +92,7 @@ def stated_basis(design: DesignFields, field: str) -> Floats:
 def _ramps(design: DesignFields) -> list[Floats]:
     peaks = []
     for field, curve in group_curves(design, "effect"):
-        if not isinstance(curve, Ramp) or field == "relative_risk":
+        if not isinstance(curve, Ramp) or field in EFFECT_SCALES[1:]:
             raise InputError(
                 "`effect_basis` is 'ramp', but `{field}` is {curve!v}. Give the effect as a Ramp, "
                 "whose `peak_day` the basis takes, or leave out `effect_basis`.",

@@ -28,6 +28,7 @@ from mrtpower.checks.valid import FrozenMap
 from mrtpower.design.curves import Curve, CurveLike, parse_curve
 from mrtpower.design.design_fields import ANY_CURVE, AVAILABILITY, POSITIVE_CURVE
 from mrtpower.design.noise import parse_errors
+from mrtpower.design.pilot_source import parse_pilot
 from mrtpower.design.record import Record
 
 FEEDBACK_FIELDS = ("eta", "eta1", "eta2", "gamma1", "gamma2")
@@ -126,7 +127,7 @@ class Truth(Record):
         "SD of the effect between people, in the effect's units.",
         label="SD of the effect between people",
         common=True,
-        ousts="effect_sd_standardized",
+        ousts=("effect_sd_standardized",),
     )
     dropout: float = declare(
         0.0,
@@ -203,6 +204,19 @@ class Truth(Record):
         "until none are left.",
         label="day by which dropout is reached",
     )
+    slope: float | None = declare(
+        None,
+        NUMBER,
+        "The true slope of the effect on the design's moderator.",
+        label="true slope on the moderator",
+    )
+    pilot: Parsed[Mapping[str, Any] | None, Mapping[str, Any] | None] = declare(
+        None,
+        Takes("TABLE", parse_pilot),
+        "A pilot whose own people are resampled, with their noise, gaps and availability. "
+        "from_pilot makes such a truth.",
+        label="noise, gaps and availability",
+    )
 
     def __post_init__(self) -> None:
         parse_fields(self, "truth.")
@@ -257,7 +271,11 @@ def known_part(truth: OneTruth) -> Truth | None:
     """As much of it as the closed form can take."""
     if not isinstance(truth, Truth):
         return None
-    return without_feedback(truth) if has_feedback(truth) else truth
+    return without_feedback(truth).replace(pilot=None) if has_no_formula(truth) else truth
+
+
+def has_no_formula(truth: Truth) -> bool:
+    return has_feedback(truth) or truth.pilot is not None
 
 
 def enrolled_by_day(truth: Truth, days: int) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrtpower.design.truth import Truth
+from mrtpower.planning.aims.joint_plan import JointPlan
 from mrtpower.planning.plan import Plan
 
 
@@ -14,7 +15,7 @@ def _escaped(character: str) -> str:
     return character if character.isprintable() else f"\\U{ord(character):08x}"
 
 
-def _string(text: str) -> str:
+def string_literal(text: str) -> str:
     return f'"{"".join(map(_escaped, text))}"'
 
 
@@ -36,11 +37,11 @@ def _python(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_python, value))}]"
     if not isinstance(value, dict):
-        return _string(value) if isinstance(value, str) else repr(value)
+        return string_literal(value) if isinstance(value, str) else repr(value)
     shape, parts = _shape(value)
     if shape:
-        return f"mrt.{shape.title()}({', '.join(_python_keywords(parts))})"
-    return f"{{{', '.join(f'{_string(k)}: {_python(v)}' for k, v in parts.items())}}}"
+        return f"mrt.{shape.title().replace('_', '')}({', '.join(_python_keywords(parts))})"
+    return f"{{{', '.join(f'{string_literal(k)}: {_python(v)}' for k, v in parts.items())}}}"
 
 
 def _r(value: Any) -> str:
@@ -52,11 +53,11 @@ def _r(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if not isinstance(value, dict):
-        return _string(value) if isinstance(value, str) else repr(value).removesuffix(".0")
+        return string_literal(value) if isinstance(value, str) else repr(value).removesuffix(".0")
     shape, parts = _shape(value)
     if shape:
         return f"mrt_{shape}({', '.join(_r_keywords(parts))})"
-    return f"list({', '.join(f'{_string(k)} = {_r(v)}' for k, v in parts.items())})"
+    return f"list({', '.join(f'{string_literal(k)} = {_r(v)}' for k, v in parts.items())})"
 
 
 def _records(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -79,13 +80,13 @@ def _settings(plan: Plan) -> dict[str, Any]:
 
 def _named_truths(plan: Plan, between: str) -> str:
     names = enumerate(plan._question.truths, 1)
-    return ", ".join(f"{_string(name)}{between}truth{place}" for place, name in names)
+    return ", ".join(f"{string_literal(name)}{between}truth{place}" for place, name in names)
 
 
 def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tuple[str, str]:
     """The Python and the R that call `fit` or `from_pilot` on a file."""
-    python = [_string(file)]
-    r = [_string(file)]
+    python = [string_literal(file)]
+    r = [string_literal(file)]
     for name, value in arguments.items():
         if name == "design":
             fields = value.to_dict()
@@ -104,7 +105,42 @@ def analysis_code(function: str, file: str, arguments: Mapping[str, Any]) -> tup
     )
 
 
-def python_code(plan: Plan) -> str:
+def _joint_parts(plan: JointPlan) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
+    """The fields of each aim's design and of its truth, and `plan`'s other arguments."""
+    question = plan._question
+    aims = {}
+    for name, aim in question.aims.items():
+        (truth,) = aim.recordable_truths("script").values()  # The calculator has only one.
+        aims[name] = {"design": aim.design.to_dict(), "truth": (truth or Truth()).to_dict()}
+    settings = {key: value for key, value in question.settings.items() if key != "title"}
+    return aims, settings | ({"seed": str(settings["seed"])} if settings["seed"] > 2**53 else {})
+
+
+def _joint_python(plan: JointPlan) -> str:
+    aims, settings = _joint_parts(plan)
+    lines = ["import mrtpower as mrt", "", "aims = {"]
+    for name, aim in aims.items():
+        design, truth = (", ".join(_python_keywords(aim[part])) for part in ("design", "truth"))
+        lines.append(f"    {string_literal(name)}: (mrt.Design({design}), mrt.Truth({truth})),")
+    call = f"plan = mrt.plan(aims, {', '.join(_python_keywords(settings))})"
+    return "\n".join([*lines, "}", call, "print(plan)", ""])
+
+
+def _joint_r(plan: JointPlan) -> str:
+    aims, settings = _joint_parts(plan)
+    lines = ["library(mrtpower)", "", "aims <- list()"]
+    for name, aim in aims.items():
+        design, truth = (", ".join(_r_keywords(aim[part])) for part in ("design", "truth"))
+        lines.append(
+            f"aims[[{string_literal(name)}]] <- list(mrt_design({design}), mrt_truth({truth}))"
+        )
+    call = f"plan <- mrt_plan(aims, {', '.join(_r_keywords(settings))})"
+    return "\n".join([*lines, call, "print(plan)", ""])
+
+
+def python_code(plan: Plan | JointPlan) -> str:
+    if isinstance(plan, JointPlan):
+        return _joint_python(plan)
     lines = ["import mrtpower as mrt", ""]
     records = _records(plan)
     for name, fields in records.items():
@@ -124,7 +160,9 @@ def python_code(plan: Plan) -> str:
     )
 
 
-def r_code(plan: Plan) -> str:
+def r_code(plan: Plan | JointPlan) -> str:
+    if isinstance(plan, JointPlan):
+        return _joint_r(plan)
     lines = ["library(mrtpower)", ""]
     records = _records(plan)
     for name, fields in records.items():

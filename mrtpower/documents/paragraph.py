@@ -7,9 +7,10 @@ from mrtpower.checks.notes import Vocabulary
 from mrtpower.checks.quoting import counted, percent
 from mrtpower.design.design import Design, outcome_of
 from mrtpower.design.groups import days_late
-from mrtpower.design.truth import Truth
+from mrtpower.design.truth import OneTruth, Truth
+from mrtpower.planning.aims.joint_plan import JointPlan
 from mrtpower.planning.plan import Plan
-from mrtpower.wording.assumptions import design_facts, truth_facts
+from mrtpower.wording.assumptions import design_facts, in_force, side_and_margin, truth_facts
 
 _REFERENCES = {
     "Liao et al., 2016": "Liao P, Klasnja P, Tewari A, Murphy SA (2016). Sample size calculations "
@@ -78,6 +79,14 @@ def _structure(design: Design, facts: dict[str, str]) -> str:
         )
     if late := facts.pop("late start", ""):
         sentences.append(f"Arms will be added {late}, with effects counted from their start. ")
+    if lockout := facts.pop("lock-out", ""):
+        sentences.append(f"Nobody will be randomized for {lockout}, within that day. ")
+    if cap := facts.pop("cap", ""):
+        sentences.append(f"Randomization will stop once a participant has had {cap}. ")
+    if lockout or cap:
+        sentences.append("The effect is that at the decisions which these rules leave open. ")
+    if design.moderator:
+        sentences.append("A standardized moderator will join both the effect and the controls. ")
     if size := facts.pop("cluster size", ""):
         sentences.append(
             f"Participants will be enrolled in clusters of {size}, which are the units of the "
@@ -106,31 +115,43 @@ class _Prose(Vocabulary):
         "be too high ({type1!p}), so the number was raised until the test holds its level.",
         "failed_fits": "The analysis failed in {failed:,} of {replicates:,} simulated trials, "
         "which counted as not detecting the effect.",
+        "cap_empties_evenings": "The cap leaves the day's last decision open only {last!p} of the "
+        "time, so the trial will say little about late prompts.",
         "pooling_learner": "This assumes one learner for each participant: a learner that pools "
         "people is not covered.",
     }
 
 
-def _opening(design: Design, n: int, by_generator: bool) -> str:
-    """The trial and its analysis, up to the end of what is assumed."""
-    facts = {what: value for what, value in design_facts(design) if what not in ("length", "test")}
+def _length(design: Design) -> str:
+    return f"{counted(design.days, 'day')}, with {counted(design.per_day, 'decision time')} a day"
+
+
+def _trial_and_analysis(design: Design, truth: OneTruth, level: str) -> str:
+    """Up to the end of what is assumed."""
+    stated = in_force(design_facts(design), truth)
+    facts = {what: value for what, value in stated if what not in ("length", "test")}
     prob = facts.pop("treatment probability")
     comparison = facts.pop("comparison", "for an effect")
     if design.hypothesis == "average":
         comparison += ", averaged over the days,"
+    elif design.hypothesis == "moderation":
+        comparison = "whether the effect varies with the moderator"
+    elif design.hypothesis == "trend":
+        between = f" ({comparison})" if design.arms or design.states else ""
+        comparison = f"whether the effect changes over time{between}"
+    if sides := side_and_margin(design):
+        comparison += f" ({sides})"
     structure = _structure(design, facts)
     estimator = _sources(design)[0]
     return (
-        f"We will enrol {n:,} participants in a micro-randomized trial of "
-        f"{counted(design.days, 'day')}, with {counted(design.per_day, 'decision time')} a day. "
         f"When available, a participant will be randomized to treatment with probability {prob}. "
         f"{structure}"
         f"We will estimate the proximal effect by {estimator}, with {counted(design.p, 'term')} "
-        f"for the effect and {counted(design.q, 'control term')}, and test {comparison} at level "
-        f"{design.alpha:g} with a small-sample sandwich covariance (Mancl and DeRouen, 2001). "
+        f"for the effect and {counted(design.q, 'control term')}, and test {comparison} "
+        f"{level}with a small-sample sandwich covariance (Mancl and DeRouen, 2001). "
         + (
             "With our own model of the trial"
-            if by_generator
+            if callable(truth)
             else f"Assuming {_series(facts.items())}"
         )
     )
@@ -152,13 +173,43 @@ def _how_it_was_found(plan: Plan) -> str:
     )
 
 
+def _allowances(truth: OneTruth) -> list[str]:
+    departures = truth_facts(truth) if isinstance(truth, Truth) else []
+    return [f"This allows for {_series(departures)}."] if departures else []
+
+
+def joint_paragraph(plan: JointPlan) -> str:
+    words = plan._words
+    sentences = [
+        f"We will enrol {plan.n:,} participants in a micro-randomized trial with "
+        f"{counted(len(plan.aims), 'aim')}, which will be tested {words.procedure}."
+    ]
+    for name, aim in plan.aims.items():
+        truth = plan._question.aims[name].truths[plan.binding_truth]
+        sentences += [
+            f"The aim “{name}” runs for {_length(aim.design)}.",
+            f"{_trial_and_analysis(aim.design, truth, '')}, it has {words.finding(name)}.",
+            *_allowances(truth),
+            _how_it_was_found(aim),
+        ]
+    sentences.append(f"The chance of detecting every effect is {percent(plan.power_all)}.")
+    if len(plan.truth_powers) > 1:
+        sentences.append(
+            f"These are for the least favourable of {len(plan.truth_powers)} scenarios."
+        )
+    return " ".join([*sentences, *(note.worded(_Prose()) for note in plan.notes)])
+
+
 def plan_paragraph(plan: Plan) -> str:
     truth = plan.truth
     truths = len(plan.truth_powers)
-    opening = _opening(plan.design, plan.n, by_generator=callable(truth))
-    sentences = [f"{opening}, {plan.n:,} participants give {plan._words.finding}."]
-    if isinstance(truth, Truth) and (departures := truth_facts(truth)):
-        sentences.append(f"This allows for {_series(departures)}.")
+    trial = _trial_and_analysis(plan.design, truth, f"at level {plan.design.alpha:g} ")
+    sentences = [
+        f"We will enrol {plan.n:,} participants in a micro-randomized trial of "
+        f"{_length(plan.design)}.",
+        f"{trial}, {plan.n:,} participants give {plan._words.finding}.",
+        *_allowances(truth),
+    ]
     if truths > 1:
         sentences.append(f"It is the least favourable of {truths} scenarios.")
     sentences.append(_how_it_was_found(plan))

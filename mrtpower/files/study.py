@@ -13,12 +13,14 @@ from mrtpower.checks import limits, valid
 from mrtpower.checks.problems import InputError, warn
 from mrtpower.design.changes import DESIGN_CURVES, TRUTH_CURVES, Spec, dotted_names
 from mrtpower.design.design import DESIGN_FIELDS, Design
+from mrtpower.design.record import ousted
 from mrtpower.design.table_fields import BOUND_KEYS
 from mrtpower.design.truth import TRUTH_FIELDS, Truth, is_by_arm
 from mrtpower.files.home import with_home
 from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.files.source import decode, existing_file, read_bytes
 from mrtpower.files.spelling import Spelt
+from mrtpower.wording.aims import about_aim
 
 STUDY_FORMAT = 1
 SETTINGS = (
@@ -35,8 +37,14 @@ SETTINGS = (
     "solve_for",
     "method",
     "max_days",
+    "multiplicity",
+    "require",
+    "weights",
+    "cost",
+    "budget",
+    "prompts_per_day",
 )
-_TABLES = ("design", "truth", "truths", "sweep", "over", "fit", "format_version")
+_TABLES = ("aims", "design", "truth", "truths", "sweep", "over", "fit", "format_version")
 # What other code pages become in the Western one: runs of accents, or symbols inside words.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3,}|\w[‚ƒ„†‡ˆ‰ŠŽŸ‹¡¢£¤¥¹³¿]\w")
 _CURVES = {*DESIGN_CURVES, *TRUTH_CURVES, *BOUND_KEYS}
@@ -46,7 +54,8 @@ _CURVES = {*DESIGN_CURVES, *TRUTH_CURVES, *BOUND_KEYS}
 class Study:
     """The contents of a study file: a design, its truths and its settings.
 
-    `spec` holds the design's keys, and the truth's under "truth".
+    `spec` holds the design's keys, and the truth's under "truth". So does each of any `aims`, which
+    shares what it does not state.
     """
 
     spec: Spec = field(default_factory=dict)
@@ -58,8 +67,26 @@ class Study:
     inputs: list[Path] = field(default_factory=list)
     design_file: Path | None = None  # None once a flag has changed the design
     may_name_files: bool = True
+    aims: dict[str, Spec] = field(default_factory=dict)
+
+    def all_aims(self) -> dict[str, tuple[Design, Truth | None]]:
+        aims = {}
+        for name, spec in self.aims.items():
+            try:
+                own = Study(spec)
+                aims[name] = own.design(), own.truth()
+            except InputError as error:
+                raise InputError(about_aim(name, error.note)) from None
+        return aims
 
     def design(self) -> Design:
+        if self.aims:
+            raise InputError(
+                "The study has several [aims], which only the command plan serves together. Give "
+                "this one a study with one [design].",
+                code="several_aims",
+                field="study",
+            )
         return Design(**{key: value for key, value in self.spec.items() if key != "truth"})
 
     def truth(self) -> Truth | None:
@@ -70,6 +97,18 @@ class Study:
         shared = self.spec.get("truth") or {}
         named = {name: Truth(**_laid_over(shared, own)) for name, own in self.truths.items()}
         return named or self.truth()
+
+    def with_pilot_file(self, pilot: Spec) -> Spec:
+        if not self.may_name_files:
+            raise InputError(
+                "The truth resamples the file {file!v}, but an uploaded study cannot name files. "
+                "Leave out its pilot, and upload those data here.",
+                code="upload_names_file",
+                field="study",
+                file=pilot["file"],
+            )
+        self.inputs.append(self.folder / with_home(pilot["file"]))
+        return pilot | {"file": str(self.inputs[-1].resolve())}
 
     def curve_from_file(self, source: Mapping[str, Any], folder: Path) -> list[float]:
         if not self.may_name_files:
@@ -100,14 +139,31 @@ def study_text(
     design: Design, truths: Mapping[str, Truth | None], are_named: bool = False, **settings: Any
 ) -> str:
     """A study file that gives this design, these truths and these settings back."""
+    return _as_toml({"design": design.to_dict()}, truths, are_named, settings)
+
+
+def joint_study_text(
+    aims: Mapping[str, tuple[Design, Any]],
+    truths: Mapping[str, Any],
+    are_named: bool,
+    **settings: Any,
+) -> str:
+    tables = {
+        name: {"design": design.to_dict()} | ({"truth": own.to_dict()} if own else {})
+        for name, (design, own) in aims.items()
+    }
+    return _as_toml({"aims": tables}, truths, are_named, settings)
+
+
+def _as_toml(
+    tables: Spec, truths: Mapping[str, Truth | None], are_named: bool, settings: Mapping[str, Any]
+) -> str:
     import tomli_w
 
-    content: Spec = {"format_version": STUDY_FORMAT} | {
-        k: v for k, v in settings.items() if v is not None
-    }
+    stated = {name: value for name, value in settings.items() if value is not None}
+    content: Spec = {"format_version": STUDY_FORMAT} | stated | tables
     if content.get("seed", 0) >= 2**63:  # TOML's integers stop at 64 bits.
         content["seed"] = str(content["seed"])
-    content["design"] = design.to_dict()
     plain = {name: truth.to_dict() if truth else {} for name, truth in truths.items()}
     if are_named:
         content["truths"] = plain
@@ -261,6 +317,16 @@ def _fill(study: Study, top: dict[str, Any]) -> None:
         name: _value(study, "truth", _named(f"truths.{name}", truth))
         for name, truth in _named("truths", top.get("truths", {})).items()
     }
+    shared = {key: value for key, value in study.spec.items() if key != "truth"}
+    for name, aim in _named("aims", top.get("aims", {})).items():
+        tables = _table(f"aims.{name}", aim)
+        valid.check_keys(f"[aims.{name}]", tables, ("design", "truth"))
+        own = _table(f"aims.{name}.design", tables.get("design", {}))
+        valid.check_keys(f"[aims.{name}.design]", own, DESIGN_FIELDS)
+        kept = {key: v for key, v in shared.items() if key not in ousted(Design, own)}
+        study.aims[name] = kept | {key: _value(study, key, v) for key, v in own.items()}
+        truth = _named(f"aims.{name}.truth", tables.get("truth", {}))
+        study.aims[name]["truth"] = _value(study, "truth", truth)
     study.settings = {key: value for key, value in top.items() if key in SETTINGS}
     study.over = _axes(study, _named("over", top.get("over", {})), "")
     study.fit = _table("fit", top.get("fit", {}))
@@ -277,6 +343,8 @@ def _value(study: Study, key: str, value: Any) -> Any:
     table = _table(key, value)
     if key in _CURVES and isinstance(table.get("file"), str):
         return study.curve_from_file(table, study.folder)
+    if key == "pilot" and isinstance(table.get("file"), str):
+        return study.with_pilot_file(table)
     if key == "effect" and is_by_arm(table):
         return {name: _value(study, "effect", curve) for name, curve in value.items()}
     if key == "truth":

@@ -5,9 +5,10 @@ from typing import Any
 
 from mrtpower.kernel import layout
 from mrtpower.kernel.algebra import dot
+from mrtpower.kernel.functions import exp
 from mrtpower.kernel.layout import Drawing, Switches
 from mrtpower.kernel.randomness import Stream
-from mrtpower.kernel.symbols import DOUBLE, SINGLE, Value, sqrt, where
+from mrtpower.kernel.symbols import DOUBLE, SINGLE, WHOLE, Value, sqrt, where
 from mrtpower.kernel.tracing import Variable, local, span
 
 # What a decision adds to its cell's two sums: the error and C, or the two trials' outcomes.
@@ -27,10 +28,27 @@ class OutcomeDraws:
         self.shared = shared
         self.deviation = local([switches.arms])
         self.past = local([max(switches.memory, 1)])
+        self.gain = local([switches.arms])
         self._start()
 
     def _start(self) -> None:
         pass
+
+    def _draw_gains(self) -> None:
+        if self.switches.effect_varies:
+            for arm in span(self.switches.arms):
+                self.gain[arm] = exp(self.job.features.log_ratio_sd * self.rng.normal())
+
+    def _own_means(self, cell: Value) -> list[Value]:
+        """In the two trials, where each arm's ratio may differ between people."""
+        means = [self.job.response.level[trial][cell] for trial in range(2)]
+        if not self.switches.effect_varies:
+            return means
+        received = cell % (self.switches.arms + 1)
+        gain = Variable(1)
+        for arm in span(self.switches.arms):
+            gain.value = where(received == arm + 1, self.gain[arm], gain.value)
+        return [mean * gain.value for mean in means]
 
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
         raise NotImplementedError
@@ -105,16 +123,51 @@ class WithErrors(OutcomeDraws):
             own = dot(response.spread[cell], self.deviation, 0, self.switches.arms)
             means = [mean + own for mean in means]
         totals = [mean * rows + response.scale[j, cell] * first for j, mean in enumerate(means)]
-        if self.switches.chances == layout.FEEDBACK:
+        if self.switches.chances == layout.FEEDBACK or self.switches.has_moderator:
             totals = [total + response.load[j, cell] * second for j, total in enumerate(totals)]
         return totals
+
+
+class Moderated(WithErrors):
+    """Continuous outcomes whose effect follows a moderator x. The sums are of e, x, x² and x e."""
+
+    def _start(self) -> None:
+        super()._start()
+        self._own = sqrt(self.job.features.moderator_icc) * self.rng.normal()
+
+    def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
+        error = super().draw(t, cell, is_seen, None)[0]
+        x = self._own + sqrt(1 - self.job.features.moderator_icc) * self.rng.normal()
+        return {0: error, 1: x, 2: x * x, 3: x * error}
+
+
+class Resampled(WithErrors):
+    """Continuous outcomes whose errors and gaps are those of one of a pilot's people."""
+
+    def _start(self) -> None:
+        super()._start()
+        people: Any = self.job.features.pilot_errors.shape[0]
+        self._person = (self.rng.uniform() * people.to(DOUBLE)).to(WHOLE)
+
+    def look(self, t: Value) -> tuple[Value, Value]:
+        """Whether they are available at this decision, and whether they give no outcome."""
+        self._row = self.job.features.pilot_errors[self._person, t]
+        self._is_finite = abs(self._row) < math.inf
+        return ~(self._row == math.inf), ~self._is_finite
+
+    def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
+        return {0: where(self._is_finite, self._row, 0.0)}
 
 
 class Bernoulli(OutcomeDraws):
     """Binary outcomes that are independent, given their means."""
 
+    def _start(self) -> None:
+        self._draw_gains()
+
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
-        return _below(self.rng.uniform(), self.job.response.level, cell)
+        luck = self.rng.uniform()
+        return {j: where(luck < mean, 1.0, 0.0) for j, mean in enumerate(self._own_means(cell))}
 
 
 class Latent(OutcomeDraws):
@@ -126,11 +179,8 @@ class Latent(OutcomeDraws):
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
         share = self.job.process.parameters[0]
         latent = sqrt(1 - share) * self.rng.normal() + sqrt(share) * self.deviation[0]
-        return _below(latent, self.job.features.quantiles, cell)
-
-
-def _below(value: Value, ends: Any, cell: Value) -> Parts:
-    return {trial: where(value < ends[trial][cell], 1.0, 0.0) for trial in range(2)}
+        cuts = self.job.features.quantiles
+        return {trial: where(latent < cuts[trial][cell], 1.0, 0.0) for trial in range(2)}
 
 
 class Poisson(OutcomeDraws):
@@ -141,17 +191,23 @@ class Poisson(OutcomeDraws):
 
     def _start(self) -> None:
         self.deviation[0] = self.rng.gamma(self.job.process.parameters[2])
+        self._draw_gains()
 
     def draw(self, t: Value, cell: Value, is_seen: Value, history: Value | None) -> Parts:
         dispersion, zeros = (self.job.process.parameters[j] for j in range(2))
         luck = (self.rng.uniform() - zeros) * (1 / (1 - zeros))
         is_drawn = is_seen & (luck >= 0)
         rate = self.deviation[0] * (1 / (1 - zeros)) * self.rng.gamma(dispersion, is_drawn)
-        means = [where(is_drawn, rate * self.job.response.level[j][cell], 0.0) for j in range(2)]
+        means = [where(is_drawn, rate * mean, 0.0) for mean in self._own_means(cell)]
         count = self.rng.poisson(means[0], luck)
         differs = means[0] != means[1]
         twin = where(differs, self.rng.poisson(where(differs, means[1], 0.0), luck), count)
         return {0: where(is_seen, count, math.nan), 1: where(is_seen, twin, math.nan)}
 
 
-OUTCOMES = {layout.BINARY: Bernoulli, layout.LATENT: Latent, layout.POISSON: Poisson}
+OUTCOMES = {
+    layout.RESAMPLED: Resampled,
+    layout.BINARY: Bernoulli,
+    layout.LATENT: Latent,
+    layout.POISSON: Poisson,
+}

@@ -6,7 +6,7 @@ from mrtpower.kernel import layout
 from mrtpower.kernel.functions import normal_below
 from mrtpower.kernel.layout import LAGS, Drawing, Switches
 from mrtpower.kernel.randomness import Stream
-from mrtpower.kernel.symbols import WORD, Value, clip, smaller, sqrt, where
+from mrtpower.kernel.symbols import WHOLE, WORD, Value, clip, smaller, sqrt, where
 from mrtpower.kernel.tracing import Variable, local, span, when
 
 
@@ -128,6 +128,35 @@ class Adaptive(Planned):
         self._totals[option] += sums[1] + features.absorbed[slot] * sums[0]
         weight = where(option == 1, numerator / self.prob, (1 - numerator) / (1 - self.prob))
         return [weight * each for each in sums]
+
+
+class Rules:
+    """One person's lock-out and daily cap."""
+
+    def __init__(self, switches: Switches, job: Drawing) -> None:
+        self.switches = switches
+        self.features: Any = job.features
+        self._left_today = Variable(0, WHOLE, is_wide=False)
+        self._locked = Variable(0, WORD)
+        self._prompts = Variable(0, WORD)
+
+    def allow(self, option: Value) -> Value:
+        """The option chosen, or that of being unavailable if the decision is closed."""
+        features = self.features
+        unavailable = self.switches.options
+        with when(self._left_today.value == 0):
+            self._left_today.value = features.per_day
+            self._locked.value = 0
+            self._prompts.value = 0
+        self._left_today.value -= 1
+        is_closed = (self._locked.value > 0) | (
+            self._prompts.value >= features.max_per_day.to(WORD)
+        )
+        option = where(is_closed, unavailable, option)
+        is_prompt = (option < unavailable) & (option % (self.switches.arms + 1) != 0)
+        self._prompts.value += is_prompt
+        self._locked.value = where(is_prompt, features.lockout.to(WORD), self._locked.value - 1)
+        return option
 
 
 CHANCES = {

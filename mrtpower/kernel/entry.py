@@ -44,8 +44,10 @@ def _drawing(people: Population, key: Any, across: int, places: int, pages: int)
         pooled=lanes([pages, cells if switches.errors == layout.POOLED else 0]),
         deviation=lanes([pages, switches.arms]),
         prob=lanes([pages, people.features.bounds.shape[1]]),
+        gain=lanes([pages, switches.arms]),
     )
-    sums = Sums(lanes([places, 3, cells]), lanes([places, 2]))
+    summed = 3 * cells if switches.has_moderator else cells
+    sums = Sums(lanes([places, 3, summed]), lanes([places, 2]))
     job = layout.Drawing(key, offsets, *people[1:], sums, diary, lanes([cells + 1], np.float32))
     return Program(draw_unit, switches._replace(has_diary=pages > 0), job)
 

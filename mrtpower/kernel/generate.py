@@ -3,8 +3,8 @@
 from typing import Any
 
 from mrtpower.kernel import layout
-from mrtpower.kernel.draw_outcomes import OUTCOMES, WithErrors
-from mrtpower.kernel.draw_treatment import CHANCES
+from mrtpower.kernel.draw_outcomes import OUTCOMES, Moderated, Resampled, WithErrors
+from mrtpower.kernel.draw_treatment import CHANCES, Rules
 from mrtpower.kernel.layout import Drawing, Switches
 from mrtpower.kernel.randomness import Stream
 from mrtpower.kernel.symbols import DOUBLE, WORD, Value, larger, where
@@ -49,7 +49,9 @@ class _Person:
         self.job = job
         self.rng = rng
         self.page = page
-        self.outcomes = OUTCOMES.get(switches.errors, WithErrors)(switches, job, rng, shared)
+        continuous = Moderated if switches.has_moderator else WithErrors
+        self.outcomes = OUTCOMES.get(switches.errors, continuous)(switches, job, rng, shared)
+        self.rules = Rules(switches, job) if switches.has_rules else None
         self.chances = CHANCES[switches.chances](switches, job, rng, self.outcomes.past)
         self.leaving = rng.word() if switches.has_losses else None
 
@@ -60,7 +62,7 @@ class _Person:
         rows = Variable(0, WORD)
         for slot in span(starts.size - 1):
             tally = local([options], WORD)
-            sums = local([2, options])
+            sums = local([4 if self.switches.has_moderator else 2, options])
             self.chances.open(slot)
             for t in span(starts[slot], starts[slot + 1]):
                 self._decide(t, slot * options, tally, sums)
@@ -71,16 +73,26 @@ class _Person:
         if self.switches.has_diary:
             for arm in span(self.switches.arms):
                 self.job.diary.deviation[self.page, arm] = self.outcomes.deviation[arm]
+                self.job.diary.gain[self.page, arm] = self.outcomes.gain[arm]
         return rows.value, self.chances.clipped.value
 
     def _decide(self, t: Value, first: Value, tally: Any, sums: Any) -> None:
         process = self.job.process
         chances = self.chances
         options = self.switches.options
-        seen = option = chances.choose(t)
+        option = chances.choose(t)
+        if self.rules is not None:
+            option = self.rules.allow(option)
+        has_gap = None
+        if isinstance(self.outcomes, Resampled):
+            is_available, has_gap = self.outcomes.look(t)
+            option = where(is_available, option, options)
+        seen = option
         state = layout.OBSERVED
         if self.leaving is not None:
             is_lost = self.rng.word() <= process.missing[0]
+            if has_gap is not None:
+                is_lost = is_lost | has_gap
             is_gone = self.leaving <= process.gone[t]
             seen = where(is_lost | is_gone, options, option)
             state = where(is_gone, layout.GONE, where(is_lost, layout.LOST, state))
@@ -97,16 +109,31 @@ class _Person:
             diary.option[at] = option
             diary.state[at] = state
             diary.context[at] = chances.context
-            for j, value in parts.items():
-                diary.drawn[self.page, j, t] = value
+            for j in parts.keys() & {0, 1}:
+                diary.drawn[self.page, j, t] = parts[j]
 
     def _close(self, slot: Value, option: Value, rows: Value, sums: Any, cells: Any) -> None:
         cell = slot * self.switches.options + option
         totals = self.outcomes.totals(cell, rows, sums[0, option], sums[1, option])
         for j, value in enumerate(self.chances.weighted(slot, option, [rows, *totals])):
             cells[j, cell] = cells[j, cell] + value if self.switches.has_clusters else value
+        if self.switches.has_moderator:
+            self._spread_over_moderator(cell, option, sums, cells)
         if self.switches.has_diary:
             if self.switches.errors == layout.POOLED:
                 self.job.diary.pooled[self.page, cell] = sums[0, option]
             if self.chances.prob is not None:
                 self.job.diary.prob[self.page, slot] = self.chances.prob
+
+    def _spread_over_moderator(self, cell: Value, option: Value, sums: Any, cells: Any) -> None:
+        """Move what the cell's sums owe to x into its copies at x = 1 and x = -1."""
+        x, x_squared, x_error = (sums[j, option] for j in (1, 2, 3))
+        above = cell + self.job.response.level.shape[1]
+        below = above + self.job.response.level.shape[1]
+        cells[0, cell] -= x_squared
+        cells[0, above] = (x_squared + x) * 0.5
+        cells[0, below] = (x_squared - x) * 0.5
+        for j, x_outcome in enumerate(self.outcomes.totals(cell, x, x_error, x_squared), 1):
+            cells[j, cell] -= x_outcome
+            cells[j, above] = x_outcome
+            cells[j, below] = 0.0

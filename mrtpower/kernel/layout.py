@@ -5,6 +5,9 @@ A *cell* is a slot and an option (0 for no treatment, then the K arms; or with s
 two in turn). A person's rows in one cell share their regressors, so the fit needs only how many
 there are and the sum of their outcomes. A *unit* is a person, or else a cluster.
 
+With a moderator x they do not, so each cell becomes three, at x = 0, 1 and -1. Their counts and
+totals are chosen to give the same sums of 1, x, x², Y and xY, and so may be negative.
+
 An axis of length 2 holds the trial with its effect, then the same trial without it. Shapes leave
 out the lanes. A *cut* stands for a probability: the event happens if a random word is at most that.
 """
@@ -23,14 +26,16 @@ LANES = 8
 WORDS = 2.0**31
 LAGS = 5
 # How outcomes are drawn. POOLED is independent normal errors, drawn as one sum a cell.
-POOLED, AUTOREGRESSIVE, STUDENT, EXPONENTIAL, BINARY, LATENT, POISSON = range(7)
+POOLED, AUTOREGRESSIVE, STUDENT, EXPONENTIAL, BINARY, LATENT, POISSON, RESAMPLED = range(8)
 # An outcome's `draw`, and its code. With None, the truth's errors choose one of the first four.
 DRAWS = {"errors": None, "bernoulli": BINARY, "latent": LATENT, "poisson": POISSON}
 # What sets the chances of being available and treated.
 PLANNED, FEEDBACK, STATES, ADAPTIVE = range(4)
 OBSERVED, LOST, GONE = range(3)
 FITTED, TOO_FEW_PEOPLE, SINGULAR_MODEL, LEVERAGE_OF_ONE, NO_SOLUTION, NO_VARIATION = range(6)
+NO_P_VALUE = 6
 FAILURES = {
+    NO_P_VALUE: "your analysis gave no p-value",
     TOO_FEW_PEOPLE: "too few people had usable rows",
     SINGULAR_MODEL: "the terms were collinear",
     LEVERAGE_OF_ONE: "one person alone informed a term",
@@ -54,6 +59,8 @@ class Switches(NamedTuple):
     effect_varies: bool
     has_losses: bool
     has_clusters: bool
+    has_rules: bool = False
+    has_moderator: bool = False
     has_diary: bool = False
 
 
@@ -80,7 +87,10 @@ class Process(NamedTuple):
 
 
 class Response(NamedTuple):
-    """An outcome is level + scale * error + load * C + spread @ the person's own deviations."""
+    """An outcome is level + scale * error + load * C + spread @ the person's own deviations.
+
+    With a moderator, C is its value.
+    """
 
     level: Floats  # (2, cells); from BINARY on, the mean
     scale: Floats  # (2, cells)
@@ -89,7 +99,7 @@ class Response(NamedTuple):
 
 
 class Features(NamedTuple):
-    """States, adaptive probabilities, clusters and a latent outcome."""
+    """States, adaptive probabilities, clusters, a latent outcome, rules and a moderator."""
 
     # (S + 1, S - 1), cumulative: from each state, and last into the first
     moves: Cuts = np.zeros((2, 0), np.int32)
@@ -102,6 +112,13 @@ class Features(NamedTuple):
     cluster_size: int = 1
     cluster_share: float = 0.0  # Of the effect's variance
     quantiles: Floats = np.zeros((2, 0))  # (2, cells), for LATENT
+    per_day: int = 1
+    lockout: int = 0
+    max_per_day: int = 1
+    moderator_icc: float = 0.0
+    log_ratio_sd: float = 0.0  # Between people
+    # (people, T), for RESAMPLED: infinite where unavailable, and NaN where lost
+    pilot_errors: Floats = np.zeros((0, 0))
 
 
 class Population(NamedTuple):
@@ -131,6 +148,7 @@ class Diary(NamedTuple):
     pooled: Floats  # (pages, cells), the sums of POOLED errors
     deviation: Floats  # (pages, K), standard normal; for POISSON, the multiple of the rate
     prob: Floats  # (pages, slots), if adaptive
+    gain: Floats  # (pages, K), what multiplies the person's mean under each arm, from BINARY on
 
 
 class Drawing(NamedTuple):
@@ -154,6 +172,7 @@ class Regressors(NamedTuple):
     constant: Floats  # (q,), the coefficients that bring B nearest to 1
     contrast: Floats  # (rank, K p)
     to_terms: Floats  # (K p, K p), to the coefficients that users see
+    margin: float = 0.0  # What the contrast's one row is tested against
 
 
 class Fits(NamedTuple):

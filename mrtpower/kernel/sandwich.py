@@ -114,7 +114,7 @@ class Batch:
             times_meat(regressors.contrast[i])
             for j in span(rank):
                 tested[i, j] = dot(regressors.contrast[j], product, 0, size)
-            tested[rank, i] = dot(regressors.contrast[i], beta, 0, size)
+            tested[rank, i] = dot(regressors.contrast[i], beta, 0, size) - regressors.margin
             self.fail(trial, ~(tested[i, i] > 1e-22), layout.NO_VARIATION)
         is_singular = solve_copy(tested, rank, 1, self.limits.singular, room.work)
         self.fail(trial, is_singular, layout.NO_VARIATION)

@@ -24,7 +24,9 @@ def _own_rates(rates: Floats, u: Floats, icc: float) -> Floats:
 
 
 def _draw_rows(rng: np.random.Generator, rates: Floats, u: Floats, given: Parameters) -> Floats:
-    return (rng.random(rates.shape) < _own_rates(rates, u, given["icc"])).astype(np.float64)
+    return (rng.random(rates.shape) < _own_rates(rates.clip(0, 1), u, given["icc"])).astype(
+        np.float64
+    )
 
 
 def _loadings(rates: Floats, given: Parameters) -> Iterator[Floats]:
@@ -74,8 +76,8 @@ OUTCOME = Outcome(
     third_moment=lambda mean, parameters: mean * (1 - mean) * (1 - 2 * mean),
     means=Range(0, 1),
     is_valid=lambda values: (values == 0) | (values == 1),
-    design_fields=("base_rate", "relative_risk"),
-    truth_fields=("icc",),
+    design_fields=("base_rate", "relative_risk", "risk_difference", "odds_ratio"),
+    truth_fields=("icc", "effect_sd"),
     words=Words(
         effect="log relative risk",
         effect_axis="relative risk",

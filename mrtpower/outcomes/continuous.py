@@ -11,10 +11,10 @@ OUTCOME = Outcome(
     third_moment=lambda mean, parameters: 0.0,
     means=Range(),
     is_valid=None,
-    design_fields=("outcome_sd",),
+    design_fields=("outcome_sd", "moderator"),
     truth_fields=(
         *("errors", "sd", "sd_ratio", "effect_sd", "effect_sd_standardized", "cluster_sd"),
-        *("eta2", "gamma1", "gamma2"),
+        *("eta2", "gamma1", "gamma2", "pilot"),
     ),
     words=Words(
         effect="standardized effect",

@@ -19,16 +19,17 @@ def _spreads(given: Parameters) -> tuple[float, float, float]:
     return k, zeros, cv**2
 
 
-def _kappa(given: Parameters) -> float:
+def _kappa(given: Parameters) -> Any:
     """The variance of all that multiplies the mean."""
     k, zeros, between = _spreads(given)
-    return (1 + k) * (1 + between) / (1 - zeros) - 1
+    return (1 + k) * (1 + between) * (1 + given.get("ratio_variance", 0)) / (1 - zeros) - 1
 
 
 def _third_moment(mean: Any, given: Parameters) -> Any:
     (k, zeros, between) = _spreads(given)
     kappa = _kappa(given)
     cube = (1 + kappa) * (1 + 2 * k) * (1 + 2 * between) / (1 - zeros)
+    cube = cube * (1 + given.get("ratio_variance", 0)) ** 2
     return mean + 3 * kappa * mean**2 + (cube - 3 * kappa - 1) * mean**3
 
 
@@ -46,7 +47,7 @@ OUTCOME = Outcome(
     means=Range(0, 1e9),  # Far larger ones cannot be drawn.
     is_valid=lambda values: values >= 0,
     design_fields=("base_rate", "relative_risk", "dispersion", "zero_inflation"),
-    truth_fields=("rate_cv",),
+    truth_fields=("rate_cv", "effect_sd"),
     words=Words(
         effect="log rate ratio",
         effect_axis="rate ratio",

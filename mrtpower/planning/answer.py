@@ -9,7 +9,7 @@ from typing import TypeAlias
 from mrtpower.checks.notes import Note, Phrase
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.checks.quoting import counted
-from mrtpower.design.design import Design, with_effect
+from mrtpower.design.design import Design, scales_slope, with_effect, with_slope
 from mrtpower.design.scenario import make_scenario, scaled_effect
 from mrtpower.design.truth import AS_PLANNED, OneTruth, Truth, check_truth, known_part
 from mrtpower.planning.question import Question
@@ -42,6 +42,17 @@ class Assumptions:
 
     def with_effect_times(self, factor: float) -> "Assumptions":
         """Each truth's own effect is rescaled if it states one, and otherwise the design's."""
+        design = self.design
+        truths = dict(self.truths)
+        if design.moderator is not None and scales_slope(design):
+            design = with_slope(design, factor * design.moderator["slope"])
+            for name in truths:
+                if (truth := self.known(name)) and truth.slope is not None:
+                    truths[name] = truth.replace(slope=factor * truth.slope)
+        sloped = Assumptions(design, truths)
+        return sloped if design.hypothesis == "moderation" else sloped._with_curve_times(factor)
+
+    def _with_curve_times(self, factor: float) -> "Assumptions":
         design = self.design
         truths = dict(self.truths)
         for name in truths:

@@ -6,9 +6,10 @@ from mrtpower.checks.notes import Note
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.design import warnings_about
 from mrtpower.design.lengths import as_stated, rescaled
+from mrtpower.design.scenario import make_scenario
 from mrtpower.planning.answer import Answer, Assumptions, Lengthen, no_length_serves, obstacle_at
 from mrtpower.planning.question import DAYS, EFFECT, POWER, Question
-from mrtpower.sizing.detectable import detectable_factor, with_some_effect
+from mrtpower.sizing.detectable import detectable_factor, search_path, with_some_effect
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
 from mrtpower.sizing.targets import check_people
@@ -76,7 +77,10 @@ def _effect(assumed: Assumptions, question: Question, small_sample: bool) -> Ans
             name: detectable_factor(assumed.design, assumed.known(name), n, target, small_sample)
             for name in assumed.truths
         }
-        binding = max(factors, key=factors.__getitem__)
+        binding = next(iter(factors))
+        if len(factors) > 1:
+            direction = search_path(make_scenario(assumed.design, assumed.known(binding))).direction
+            binding = max(factors, key=lambda name: direction * factors[name])
         solved = assumed.with_effect_times(factors[binding])
         others = _power(solved, n, small_sample).powers if len(factors) > 1 else {}
     return Answer(solved, n, binding, {**others, binding: target}, factors[binding])

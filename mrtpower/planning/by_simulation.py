@@ -26,7 +26,7 @@ from mrtpower.simulation.search import (
     serve_all,
 )
 from mrtpower.simulation.users_code import users_code
-from mrtpower.sizing.detectable import largest_factor, no_effect_serves, with_some_effect
+from mrtpower.sizing.detectable import no_effect_serves, search_path, with_some_effect
 from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.precision import WidthTarget, about_average, smallest_whole
 
@@ -52,6 +52,23 @@ def by_simulation(question: Question, threads: int, *, is_strict: bool = True) -
         if question.solve_for == POWER:
             return solver.answer(assumed, solver.finished(solver.start(assumed)))
         return solver.people(assumed, StrictSearch if is_strict else Search)
+
+
+def answer_from(
+    assumed: Assumptions, runs: _Runs, trials: int, binding: str = "", **more: Any
+) -> Answer:
+    powers = {name: run.power for name, run in runs.items()}
+    binding = binding or min(powers, key=powers.__getitem__)
+    results = {name: run.result() for name, run in runs.items()}
+    notes = tuple(
+        note.within("Under {truth!r}: {note}", truth=name) if len(runs) > 1 else note
+        for name, result in results.items()
+        for note in result.notes
+    )
+    own = results[binding]
+    found = Simulated(own.power_se, own.type1, own.type1_se, own.failed, own.replicates, trials)
+    notes = more.pop("notes", ()) + notes
+    return Answer(assumed, own.n, binding, powers, simulated=found, notes=notes, **more)
 
 
 @dataclass
@@ -83,19 +100,8 @@ class _Solver:
         return runs
 
     def answer(self, assumed: Assumptions, runs: _Runs, binding: str = "", **more: Any) -> Answer:
-        powers = {name: run.power for name, run in runs.items()}
-        binding = binding or min(powers, key=powers.__getitem__)
-        results = {name: run.result() for name, run in runs.items()}
-        notes = tuple(
-            note.within("Under {truth!r}: {note}", truth=name) if len(runs) > 1 else note
-            for name, result in results.items()
-            for note in result.notes
-        )
-        own = results[binding]
-        total = sum(run.replicates for run in self.every_run)
-        found = Simulated(own.power_se, own.type1, own.type1_se, own.failed, own.replicates, total)
-        notes = more.pop("notes", ()) + notes
-        return Answer(assumed, own.n, binding, powers, simulated=found, notes=notes, **more)
+        trials = sum(run.replicates for run in self.every_run)
+        return answer_from(assumed, runs, trials, binding, **more)
 
     def by_formula(self, assumed: Assumptions) -> Answer:
         known = {name: known_part(truth) for name, truth in assumed.truths.items()}
@@ -139,38 +145,43 @@ class _Solver:
     def effect(self, assumed: Assumptions) -> Answer:
         """One seed gives every size of effect the same people, so power is smooth in the size."""
         target = self.question.power
-        factor = self.by_formula(assumed).factor
+        start = self.by_formula(assumed)
         assumed = Assumptions(with_some_effect(assumed.design), assumed.truths)
-        scenarios = (make_scenario(assumed.design, known_part(t)) for t in assumed.truths.values())
-        largest = min(map(largest_factor, scenarios))
+        paths = {
+            name: search_path(make_scenario(assumed.design, known_part(truth)))
+            for name, truth in assumed.truths.items()
+        }
+        path = paths[start.binding]
+        largest = min(each.longest for each in paths.values())
+        step = path.direction * (start.factor - path.origin)
         fails = 0.0
         passes = math.inf
         is_near = False
         enough: Answer | None = None
         for _ in range(_MOST_STEPS):
-            solved = assumed.with_effect_times(factor)
+            solved = assumed.with_effect_times(path.factor(step))
             runs = self.start(solved)
             for run in runs.values():
                 run.run_to(self.most(run) if is_near else min(_ROUGH_REPLICATES, self.most(run)))
             weakest = min(runs.values(), key=lambda run: run.power)
             close = max(_CLOSE_ENOUGH, 2 / weakest.replicates)
             if not is_near:
-                is_near = abs(weakest.power - target) < 0.05 or factor == largest
+                is_near = abs(weakest.power - target) < 0.05 or step == largest
             elif weakest.power >= target:
-                passes = factor
-                enough = self.answer(solved, runs, factor=factor)
+                passes = step
+                enough = self.answer(solved, runs, factor=path.factor(step))
                 if weakest.power <= target + close:
                     break
-            elif factor == largest:
+            elif step == largest:
                 raise no_effect_serves(weakest.n, weakest.power)
             else:
-                fails = factor
-            if passes - fails < 1e-4 * factor:
+                fails = step
+            if passes - fails < 1e-4 * step:
                 break
             aim = min(target + _CLOSE_ENOUGH / 2, (1 + target) / 2)
-            factor = min(factor * _multiple_for(weakest, aim), largest)
-            if not fails < factor < passes:
-                factor = min((fails + min(passes, 3 * fails)) / 2 if fails else passes / 2, largest)
+            step = min(step * _multiple_for(weakest, aim), largest)
+            if not fails < step < passes:
+                step = min((fails + min(passes, 3 * fails)) / 2 if fails else passes / 2, largest)
         if enough is None:
             raise no_effect_serves(weakest.n, weakest.power)
         return enough

@@ -15,7 +15,7 @@ from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_simulation import by_simulation
 from mrtpower.planning.question import SIMULATION, Question, Truths, ask
 from mrtpower.planning.views import CORRECTED, STANDARD
-from mrtpower.simulation.power import WHAT_IT_GAVE
+from mrtpower.simulation.power import MERE_FACTS
 from mrtpower.simulation.rates import rate_se
 from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.notes import trial_notes
@@ -180,7 +180,7 @@ def calibrate(
     warn_of_each(d for d in warnings if d.severity == "warning" and d not in warnings_about(design))
     answer = by_simulation(question, check_threads(threads), is_strict=False)
     if question.goal is None:
-        warn_of_each(note for note in answer.notes if note.code != WHAT_IT_GAVE)
+        warn_of_each(note for note in answer.notes if note.code not in MERE_FACTS)
     return calibration_of(question, replace(answer, notes=distinct([*answer.notes, *warnings])))
 
 

@@ -69,6 +69,10 @@ class DetectableEffect(FormulaView):
             effect = str(tested)
             lines = [f"The {name}s are then {describe_effects(self.design, self.effect)}."]
             both = f"What is tested is {self._both_in_words('tested', tested.number)}"
+        elif self.design.hypothesis in ("moderation", "trend"):
+            effect = str(tested)
+            lines = [f"The {name} is then {describe_curve(self.effect)}."]
+            both = f"What is tested is {self._both_in_words('tested', tested.number)}"
         else:
             effect = f"{'an' if name == 'effect' else 'a'} {name} of {describe_curve(self.effect)}"
             if self.relative_risk:
@@ -116,8 +120,9 @@ def detectable_effect(
     answer = by_formula(question, small_sample)
     with collect_warnings():
         stated = make_scenario(with_some_effect(design), truth)
-    effect = scaled_effect(stated.design, stated.truth, answer.factor)
-    mean = answer.factor * mean_effect(stated)
+    factor = 1.0 if design.hypothesis == "moderation" else answer.factor  # It is the slope's.
+    effect = scaled_effect(stated.design, stated.truth, factor)
+    mean = factor * mean_effect(stated)
     return DetectableEffect(
         mean, effect, answer.n, question.power, design, truth, small_sample, answer
     )

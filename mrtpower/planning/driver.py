@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from mrtpower.checks import limits
 from mrtpower.checks.notes import Note, distinct
-from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
+from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.analysed import as_analysed
 from mrtpower.design.curves import Quadratic
-from mrtpower.design.design import Design, warnings_about
+from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.groups import group_curves
-from mrtpower.design.truth import AS_PLANNED, known_part
+from mrtpower.design.truth import known_part
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.plan import Plan
@@ -20,20 +20,15 @@ from mrtpower.planning.question import (
     DAYS,
     EFFECT,
     FORMULA,
-    MOST_DAYS,
     POWER,
     PRECISION,
     SIMULATION,
     USUAL_POWER,
-    USUAL_SEED,
     Question,
-    Truths,
-    ask,
-    named_truths,
 )
 from mrtpower.simulation.rates import rate_se
-from mrtpower.simulation.running import check_threads
 from mrtpower.sizing.notes import trial_notes
+from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import WidthTarget
 from mrtpower.sizing.roughness import Roughness, lack_of_formula, reason_to_simulate
 from mrtpower.sizing.targets import check_people
@@ -51,9 +46,12 @@ def answered(question: Question, threads: int) -> Plan:
         return draft.plan
     from mrtpower.planning.by_simulation import by_simulation  # It loads the kernel.
 
-    answer = by_simulation(_as_analysed(question), threads)
+    return simulated_plan(question, by_simulation(_as_analysed(question), threads), draft.reason)
+
+
+def simulated_plan(question: Question, answer: Answer, reason: str) -> Plan:
     notes = (*_simulation_notes(answer), *_trial_notes(question, answer))
-    return _plan(question, answer, notes, draft.reason)
+    return _plan(question, answer, notes, reason)
 
 
 class Draft(NamedTuple):
@@ -70,6 +68,8 @@ class Draft(NamedTuple):
 def drafted(question: Question) -> Draft:
     lacking = next(filter(None, map(lack_of_formula, question.truths.values())), None)
     analysed = _as_analysed(question)
+    if question.solve_for in (POWER, DAYS):
+        _refuse_wrong_side(analysed)
     if question.method != FORMULA:
         analysed = replace(analysed, truths={k: known_part(t) for k, t in question.truths.items()})
     try:
@@ -98,6 +98,15 @@ def drafted(question: Question) -> Draft:
         )
         notes = (unchecked, *notes)
     return Draft(_plan(question, answer, notes, ""), needs_simulation, reason)
+
+
+def _refuse_wrong_side(question: Question) -> None:
+    if schedule_of(question.design).hypothesis.side:
+        for truth in question.truths.values():
+            with collect_warnings():
+                curve = PowerCurve.of(question.design, known_part(truth))
+            if curve.per_person < 0:
+                curve.check_has_effect()
 
 
 def _as_analysed(question: Question) -> Question:
@@ -191,13 +200,18 @@ def _trial_notes(question: Question, answer: Answer) -> tuple[Note, ...]:
                     days=stated.days,
                 )
             )
+    return distinct([*notes, *past_stated_length(stated, design)])
+
+
+def past_stated_length(stated: Design, design: Design) -> Iterator[Note]:
     if design.days > stated.days:
-        template = (
+        yield Note(
             "The assumptions were stated for {days} days. Beyond those, each is taken to stay at "
-            "its last value, and any dropout to go on at its rate."
+            "its last value, and any dropout to go on at its rate.",
+            code="past_stated_length",
+            field="days",
+            days=stated.days,
         )
-        notes.append(Note(template, code="past_stated_length", field="days", days=stated.days))
-    return distinct(notes)
 
 
 def _plan(question: Question, answer: Answer, notes: Iterable[Note], reason: str) -> Plan:
@@ -221,83 +235,3 @@ def _standard(question: Question, answer: Answer) -> float | None:
     return {POWER: standard.powers.get(answer.binding), DAYS: standard.design.days}.get(
         question.solve_for, standard.n
     )
-
-
-def _as_a_study_holds_it(question: Question) -> Question:
-    """The formula tells no truth from an empty one, and a study file cannot."""
-    truths = question.truths
-    if question.has_named_truths:
-        return replace(
-            question, truths={k: AS_PLANNED if t is None else t for k, t in truths.items()}
-        )
-    return (
-        replace(question, truths=named_truths(None)) if AS_PLANNED in truths.values() else question
-    )
-
-
-def plan(
-    design: Design,
-    solve_for: str | None = None,
-    power: float = USUAL_POWER,
-    n: int | None = None,
-    truth: Truths = None,
-    method: str = AUTO,
-    seed: int | None = USUAL_SEED,
-    *,
-    half_width: float | None = None,
-    assurance: float | None = None,
-    max_days: int = MOST_DAYS,
-    replicates: int | None = None,
-    threads: int | None = None,
-    title: str | None = None,
-) -> Plan:
-    """Answer a planning question with one number to use.
-
-    The number is the small-sample formula's, for the analysis that will really be run. Where that
-    formula is rough or absent, it is found by simulation, and the result says so.
-
-    Args:
-        design: The trial as planned.
-        solve_for: "people", "power", "effect", "days" or "precision". Left out, it is people; or
-            power if `n` is given, or precision if `half_width` is.
-        power: The power wanted.
-        n: The number of people, for any question but that of people.
-        truth: What really happens. Several, by name, must all be served.
-        method: "auto"; or "formula" or "simulation", to insist on one.
-        seed: For any simulation. The same plan gives the same number each time.
-        half_width: The ± wanted of the interval for the average effect, in the effect's units.
-        assurance: The chance wanted of an interval that narrow. By default, about one half.
-        max_days: The longest trial to consider. A longer trial holds each curve at its last
-            value, and dropout keeps its rate.
-        replicates: The trials behind a simulated answer. By default, enough to be sure of it.
-        threads: For any simulation; all cores by default.
-        title: For the report and the study file.
-
-    Returns:
-        A plan, with `n`, `power`, `effect`, `design`, `truth`, `method` and `notes`, which can
-        write its `paragraph()`, its `report(path)`, and with `save(path)` its study file.
-
-    Example:
-        >>> import mrtpower as mrt
-        >>> design = mrt.Design(42, 5, prob=0.4, availability=0.5, effect=mrt.Quadratic(0, 0.1, 29))
-        >>> mrt.plan(design).n
-        44
-    """
-    question = ask(
-        design,
-        solve_for,
-        power=power,
-        n=n,
-        truth=truth,
-        method=method,
-        seed=seed,
-        half_width=half_width,
-        assurance=assurance,
-        max_days=max_days,
-        replicates=replicates,
-        title=title,
-    )
-    result = answered(_as_a_study_holds_it(question), check_threads(threads))
-    already_given = warnings_about(design)
-    warn_of_each(n for n in result.notes if n.severity == "warning" and n not in already_given)
-    return result

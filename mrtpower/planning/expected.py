@@ -12,8 +12,9 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import InputError, collect_warnings, warn_of_each
 from mrtpower.checks.quoting import percent
-from mrtpower.design.design import Design
+from mrtpower.design.design import Design, scales_slope
 from mrtpower.design.filling import planned_cells, true_cells
+from mrtpower.design.rules import chance_of_being_open
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.planning.question import POWER, ask_formula
@@ -213,6 +214,13 @@ def expected_power(
     factors = effects.values
     multiples = shares.values
     if effect is not None:
+        if scales_slope(design):
+            raise InputError(
+                "`effect` is {effect!v}, but the test is of the `moderator`'s slope, about which "
+                "no belief can be given. Sweep over moderator.slope instead.",
+                code="does_not_combine",
+                effect=effect,
+            )
         if abs(size) <= 1e-12 * np.abs(scenario.effect).max():
             raise InputError(
                 "The design's effect averages 0, so it cannot be rescaled. Change it.",
@@ -234,7 +242,8 @@ def expected_power(
     order = np.argsort(powers)
     low, high = np.interp([0.1, 0.9], weights[order].cumsum() - weights[order] / 2, powers[order])
     notes = [belief.note for belief in beliefs.values() if belief.note]
-    if (opposite := effects.weights[factors < 0].sum()) > 0.01:
+    opposite = effects.weights[factors < 0].sum()
+    if opposite > 0.01 and not scenario.schedule.hypothesis.side:
         notes.append(
             Note(
                 "The effect has the other sign about {share:.0%} of the time, and detecting that "
@@ -254,19 +263,23 @@ def expected_power(
     )
 
 
+def _with_availability(scenario: Scenario, availability: Floats) -> Scenario:
+    schedule = scenario.schedule
+    is_open = chance_of_being_open(scenario.design, schedule.prob, availability, schedule.states)
+    return dataclasses.replace(scenario, availability=availability, is_open=is_open)
+
+
 def _curves(
     scenario: Scenario, as_planned: bool, factors: Floats, multiples: Floats, small_sample: bool
 ) -> PowerCurve:
     """One for each multiple of the effect (rows) and of availability (columns)."""
     contrast = scenario.schedule.contrast
     effects = (f * scenario.effect for f in factors)
-    others = [
-        dataclasses.replace(scenario, availability=m * scenario.availability) for m in multiples
-    ]
+    others = [_with_availability(scenario, m * scenario.availability) for m in multiples]
     per_person = []
     skews = []
     for effect in effects:
-        if as_planned:
+        if as_planned and scenario.is_open is None:  # Then lambda grows as availability does.
             cells = planned_cells(scenario.schedule, effect)
             per_person.append(noncentrality(cells, contrast) * multiples)
         else:

@@ -1,5 +1,6 @@
 """`from_pilot`: a plan's inputs, estimated from pilot data."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -17,9 +18,11 @@ from mrtpower.estimation.data.request import FIRST_OUTCOME_TYPE, PILOT_FIELDS, P
 from mrtpower.estimation.data.trial_data import TrialData
 from mrtpower.estimation.data.trial_table import open_table
 from mrtpower.estimation.proximal.excursion_effect import prepare, split_arguments
+from mrtpower.estimation.proximal.pilot_people import FEWEST_PEOPLE, PilotPeople, people_of
 from mrtpower.estimation.proximal.solving import solve
 from mrtpower.files.factor import Factor
 from mrtpower.files.frames import Data
+from mrtpower.files.home import with_home
 from mrtpower.files.options import READ_KEYS, ReadArguments
 from mrtpower.files.result_format import stored
 from mrtpower.planning.jackknife import Estimate
@@ -44,6 +47,29 @@ class Pilot:
     participants: int
     rows: int
     notes: tuple[Note, ...]
+    _people: PilotPeople | None = None
+    _source: Mapping[str, Any] | None = None  # Its file and arguments, if it was a file
+
+    @property
+    def resampled(self) -> Truth:
+        """A truth made of the pilot's own people, with their real noise, gaps and availability."""
+        if self._people is None:
+            raise InputError(
+                "`outcome_type` is {kind!r}, but only a continuous outcome's people can be "
+                "resampled. Use the pilot's estimated truth.",
+                code="not_of_this_kind",
+                kind=self.design.outcome_type,
+            )
+        if self.participants < FEWEST_PEOPLE:
+            raise InputError(
+                "`data` has {count} people, and resampling needs {fewest}. Use the pilot's "
+                "estimated truth.",
+                code="pilot_too_small",
+                count=self.participants,
+                fewest=FEWEST_PEOPLE,
+            )
+        self._people.keep_in_memory()
+        return Truth(pilot={**(self._source or {}), "checksum": self._people.checksum})
 
     def to_dict(self) -> dict[str, Any]:
         return stored(
@@ -117,7 +143,7 @@ def from_pilot(
 
     Returns:
         The pilot, with a `design` and a `truth` for `plan`, and a table of `estimates` with their
-        intervals.
+        intervals. Its `resampled` is a truth made of the pilot's own people.
 
     Example:
         >>> import mrtpower as mrt
@@ -142,7 +168,9 @@ def from_pilot(
         states = matrices.along.get(state or "")
         states = states.without_unused_levels() if isinstance(states, Factor) else None
         attended = attendance(trial, every_row, per_day)
-        found = attended.estimates | pilot_estimates(matrices, solve(matrices), states)
+        effect = solve(matrices)
+        found = attended.estimates | pilot_estimates(matrices, effect, states)
+        people = people_of(opened, matrices, effect) if request.kind.link.is_linear else None
         if state is not None and states is not None:
             found |= state_estimates(trial, every_row, state, states.levels, attended.is_enrolled)
     table = pd.DataFrame.from_dict(found, "index", columns=["estimate", "se", "lower", "upper"])
@@ -198,7 +226,13 @@ def from_pilot(
             )
         )
     counts = len(trial.people.levels), trial.rows.size
-    return Pilot(design, truth, table.rename_axis("quantity"), *counts, (*remarks, *notes))
+    file = None
+    if isinstance(data, str | os.PathLike):
+        stated = {k: v for k, v in (arguments | {**options}).items() if v is not None}
+        file = {"file": str(with_home(data).resolve()), "arguments": stated}
+    return Pilot(
+        design, truth, table.rename_axis("quantity"), *counts, (*remarks, *notes), people, file
+    )
 
 
 def _attendance_notes(

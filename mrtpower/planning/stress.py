@@ -10,15 +10,17 @@ from mrtpower.checks.notes import Note, with_notes
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.checks.quoting import percent
 from mrtpower.design.curves import scaled
-from mrtpower.design.design import Design
+from mrtpower.design.design import Design, scales_slope
 from mrtpower.design.design_fields import unit_of
-from mrtpower.design.scenario import as_curve, make_scenario, scaled_effect
+from mrtpower.design.groups import group_names
+from mrtpower.design.scenario import Scenario, as_curve, make_scenario, scaled_effect
 from mrtpower.design.truth import Truth, check_truth, enrolled_by_day
 from mrtpower.planning.answer import Answer
 from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.curves import AnchoredFormulas
 from mrtpower.planning.question import PEOPLE, PRECISION, Question, ask_formula
 from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
+from mrtpower.sizing.detectable import tested_value
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
@@ -134,6 +136,31 @@ def _more_dropout(design: Design, truth: Truth) -> dict[str, Any]:
     return {"dropout": 1 - 0.8 * staying, "dropout_day": None}
 
 
+def _weaker_effect(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    design = scenario.design
+    unit = unit_of(design)
+    if design.hypothesis == "moderation":
+        assert scenario.moderator is not None
+        slope = 0.8 * scenario.moderator.slope * unit + 0.2 * design.margin
+        name = "nearer the margin" if design.margin else "smaller"
+        return {f"The slope is 20% {name}": {"slope": slope}}
+    if design.margin:
+        hypothesis = scenario.schedule.hypothesis
+        cells = scenario.cells(scenario.effect, scenario.observed)
+        towards = hypothesis.contrast[0, : scenario.effect.shape[1] * design.p]
+        gap = hypothesis.margin - tested_value(scenario)
+        shift = cells.fitted(0.2 * gap * towards)[:, 1:].reshape(-1, len(scenario.effect)).T
+        curves = [as_curve(each) for each in ((scenario.effect + shift) * unit).round(14).T]
+        effect = dict(zip(group_names(design), curves, strict=False)) or curves[0]
+        return {"The effect is 20% nearer the margin": {"effect": effect}}
+    change: dict[str, Any] = {}
+    if scenario.effect.any():
+        change["effect"] = scaled_effect(design, scenario.truth, 0.8)
+    if scenario.moderator is not None and scales_slope(design):
+        change["slope"] = 0.8 * scenario.moderator.slope * unit
+    return {"The effect is 20% smaller": change} if change else {}
+
+
 def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[str, Truth]:
     """Each goes further than `truth` does already."""
     scenario = make_scenario(design, truth)
@@ -141,7 +168,7 @@ def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[
     if design.states:
         availability = as_curve(scenario.availability)
     changes: dict[str, dict[str, Any]] = {
-        "The effect is 20% smaller": {"effect": scaled_effect(design, truth, 0.8)},
+        **_weaker_effect(scenario),
         "Availability is 20% lower": {"availability": scaled(availability, 0.8)},
         "A further 20% drop out": _more_dropout(design, truth),
         "A further 10% of outcomes go missing": {"missing": 1 - 0.9 * (1 - truth.missing)},
@@ -152,7 +179,7 @@ def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[
     if scenario.outcome.has("sd_ratio"):
         changes["Treatment raises the SD by 20%"] = {"sd_ratio": 1.2 * truth.sd_ratio}
         changes["Treatment lowers the SD by 20%"] = {"sd_ratio": 0.8 * truth.sd_ratio}
-    if scenario.outcome.has("effect_sd"):
+    if scenario.outcome.link.is_linear or truth.effect_sd:
         size = tested_effect(scenario).size or (goal.half_width if goal else 0.0)
         spread = np.hypot(scenario.effect_sd * unit_of(design), size)
         changes["The effect differs between people"] = {"effect_sd": spread}
@@ -163,8 +190,6 @@ def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[
         changes["People's rates differ more"] = {"rate_cv": np.hypot(truth.rate_cv, 0.5)}
     if truth.icc:
         changes["People's rates differ more"] = {"icc": (1 + truth.icc) / 2}
-    if not scenario.effect.any():
-        del changes["The effect is 20% smaller"]
     if not truth.dropout:
         changes["20% drop out"] = changes.pop("A further 20% drop out")
     if not truth.missing:

@@ -140,9 +140,13 @@ class PlanWords:
 
     @property
     def footnote(self) -> str:
-        if not self.standard_answer:
-            return ""
-        return (
-            "For reviewers: on the same assumptions the standard formula, which does not allow for "
-            f"a small sample, gives {self.standard_answer}."
-        )
+        return for_reviewers(self.standard_answer)
+
+
+def for_reviewers(standard_answer: str) -> str:
+    if not standard_answer:
+        return ""
+    return (
+        "For reviewers: on the same assumptions the standard formula, which does not allow for "
+        f"a small sample, gives {standard_answer}."
+    )

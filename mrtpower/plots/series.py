@@ -14,6 +14,8 @@ from mrtpower.design.design import Design, schedule_of
 from mrtpower.estimation.results.fit import Fit
 from mrtpower.estimation.results.prediction import EffectTerms
 from mrtpower.files.spelling import date_in
+from mrtpower.planning.aims.joint_plan import JointPlan
+from mrtpower.planning.aims.question import ALL
 from mrtpower.planning.plan import Plan
 from mrtpower.wording.assumptions import effect_name
 
@@ -62,7 +64,29 @@ def half_width_label(design: Design) -> str:
     return f"Half-width of the {100 * (1 - design.alpha):g}% interval\n({effect_name(design)})"
 
 
-def plan_series(plan: Plan) -> PlanSeries:
+def _joint_series(plan: JointPlan) -> PlanSeries:
+    """Each aim's curve passes through its own answer, simulated or not."""
+    question = plan._question
+    curves = [aim._curves.power for aim in plan.aims.values()]
+    least = max(schedule_of(aim.design).fewest_people for aim in plan.aims.values())
+    people = np.union1d(np.linspace(least, 2 * plan.n, 60).astype(int), [plan.n])
+    line = []
+    for n in people:
+        at_levels = [c.at_levels(n, question.multiplicity.levels(j)) for j, c in enumerate(curves)]
+        each, every = question.multiplicity.powers(np.array(at_levels))
+        line.append(every if plan.require == ALL else each.min())
+    return PlanSeries(
+        *(people, np.array(line), plan.power, plan.target_power),
+        is_power=True,
+        title="More people, more power",
+        axis="Chance of detecting every aim" if plan.require == ALL else "Power of the weakest aim",
+        label=f"The plan: {plan.n:,} people, {percent(plan.power)}",
+    )
+
+
+def plan_series(plan: Plan | JointPlan) -> PlanSeries:
+    if isinstance(plan, JointPlan):
+        return _joint_series(plan)
     if not isinstance(plan, Plan):
         raise InputError(
             "`plan` is {plan!v}. Give the result of `plan()`.", code="wrong_result", plan=plan

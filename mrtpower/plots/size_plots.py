@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from mrtpower.checks import valid
 from mrtpower.checks.problems import InputError
 from mrtpower.design.design import Design, schedule_of
-from mrtpower.design.truth import Truth, has_feedback
+from mrtpower.design.truth import Truth, has_no_formula
+from mrtpower.planning.aims.joint_plan import JointPlan
 from mrtpower.planning.calibrate import CalibratedSize
 from mrtpower.planning.plan import Plan
 from mrtpower.plots.canvas import GREY, as_percent, literal, panels, series_style
@@ -27,7 +28,7 @@ def _with_closed_form(truth: FormulaTruths) -> dict[str, Truth | None]:
     return {"As planned": None} | {
         name: each
         for name, each in named.items()
-        if each and not (isinstance(each, Truth) and (has_feedback(each) or _is_plan(each)))
+        if each and not (isinstance(each, Truth) and (has_no_formula(each) or _is_plan(each)))
     }
 
 
@@ -110,7 +111,7 @@ def plot_power(
     return axes
 
 
-def plot_plan(plan: Plan, *, ax: Any = None) -> Axes:
+def plot_plan(plan: Plan | JointPlan, *, ax: Any = None) -> Axes:
     """Plot a plan's power (or its interval's half-width) against the number of people.
 
     The dot is the plan. Where that was simulated, the line is the formula's, moved to meet it.

@@ -8,7 +8,8 @@ import pandas as pd
 
 from mrtpower.checks.problems import InputError, collect_warnings
 from mrtpower.design.contrasts import NO_TREATMENT
-from mrtpower.design.design import Design, without_effect
+from mrtpower.design.design import Design
+from mrtpower.design.design_fields import unit_of
 from mrtpower.estimation.data.model_matrices import UninformedTerms, build
 from mrtpower.estimation.data.reading import read
 from mrtpower.estimation.data.request import Request
@@ -27,13 +28,14 @@ from mrtpower.files.reader import read_table
 from mrtpower.files.table import Table
 from mrtpower.kernel import layout
 from mrtpower.kernel.layout import Fits
+from mrtpower.simulation.null import null_design
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.replicates import Replicates, decided
 from mrtpower.simulation.streams import GENERATOR, stream
 from mrtpower.simulation.users_code import Generator, ReplicateRange
 
 Trials: TypeAlias = Callable[[int, bool], pd.DataFrame]  # By replicate, and whether null
-_STATUS: dict[type[Exception], int] = {
+STATUS_OF_FAILURE: dict[type[Exception], int] = {
     TooFewPeople: layout.TOO_FEW_PEOPLE,
     UninformedTerms: layout.SINGULAR_MODEL,
     SingularModel: layout.SINGULAR_MODEL,
@@ -74,7 +76,7 @@ def _check_decisions(design: Design, table: Table) -> None:
 
 
 def trials_of(generator: Generator, design: Design, n: int, seed: int) -> Trials:
-    designs = design, without_effect(design)
+    designs = design, null_design(design)
     return lambda replicate, null: generated(generator, designs[null], n, seed, replicate)
 
 
@@ -98,8 +100,8 @@ class CustomRun:
                 frame = self.trials(replicate, bool(trial))
                 try:
                     self._record(frame, fits, trial, column)
-                except tuple(_STATUS) as failure:
-                    fits.status[trial, column] = _STATUS[type(failure)]
+                except tuple(STATUS_OF_FAILURE) as failure:
+                    fits.status[trial, column] = STATUS_OF_FAILURE[type(failure)]
         return decided(fits, self.recipe, start)
 
     def _record(self, frame: pd.DataFrame, fits: Fits, trial: int, column: int) -> None:
@@ -112,6 +114,7 @@ class CustomRun:
         model = model_of(matrices, effect)
         named = model.to_terms
         fits.participants[trial, column] = len(matrices.trial.units.levels)
-        fits.statistic[trial, column] = wald_statistic(effect, model.tested(model.contrast))
+        margin = self.recipe.terms.margin * unit_of(self.design)
+        fits.statistic[trial, column] = wald_statistic(effect, model.tested(model.contrast), margin)
         fits.estimate[trial, :, column] = named @ effect.estimate
         fits.se[trial, :, column] = np.linalg.norm(named @ effect.root, axis=1)

@@ -51,6 +51,10 @@ class Drawn:
     def is_observed(self) -> Bools:
         return np.asarray(self._diary.state == layout.OBSERVED)
 
+    @property
+    def moderator(self) -> Floats:
+        return np.asarray(self._diary.drawn[1])
+
     def _cells(self, option: Ints | int) -> Ints:
         return np.asarray(self._slot[:, None] * self._options + 2 * self.context + option)
 
@@ -79,6 +83,9 @@ class Drawn:
         response = recipe.people.response
         outcome = response.level[trial, cell]
         if draw := scenario.outcome.draw_rows:
+            if recipe.people.switches.effect_varies:
+                gains = np.vstack([np.ones(recipe.n), diary.gain])
+                outcome = outcome * np.take_along_axis(gains, cell % len(gains), 0)
             fresh = draw(self.rng, outcome, diary.deviation[0], scenario.parameters)
             known = diary.drawn[trial]
             return np.where(np.isnan(known), fresh, known) if option is None else fresh

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
+from mrtpower.design.rules import rules_of
 from mrtpower.design.scenario import Scenario
 from mrtpower.kernel.layout import Features, Process, Response, cuts_of
 
@@ -27,6 +29,7 @@ def features_of(
             precision = learner["prior_sd"] ** -2
     first, moves = (chain.share[:, 0], chain.transition) if chain else (np.ones(1), np.ones((1, 1)))
     between = scenario.cluster_sd**2
+    lockout, cap = rules_of(scenario.design)
     return Features(
         moves=cuts_of(np.vstack([moves, first]).cumsum(axis=1)[:, :-1]),
         bounds=np.ascontiguousarray(bounds),
@@ -38,4 +41,22 @@ def features_of(
         cluster_size=schedule.cluster_size,
         cluster_share=between / (between + scenario.effect_sd**2) if between else 0.0,
         quantiles=special.ndtri(response.level.clip(0, 1)),
+        per_day=scenario.design.per_day,
+        lockout=lockout,
+        max_per_day=cap or scenario.design.per_day,
+        moderator_icc=float(scenario.moderator.icc if scenario.moderator else 0),
+        log_ratio_sd=float(scenario.effect_sd),
+        pilot_errors=_pilot_errors(scenario),
     )
+
+
+def _pilot_errors(scenario: Scenario) -> Floats:
+    if scenario.truth.pilot is None:
+        return np.zeros((0, 0))
+    from mrtpower.estimation.proximal.pilot_people import people_named  # It loads pandas.
+
+    people = people_named(scenario.truth.pilot)
+    decisions = scenario.availability.size
+    what = "The pilot's people * decisions"
+    limits.check_limit(what, people.lengths.size * decisions, limits.SIMULATED_VALUES, "Use fewer.")
+    return np.ascontiguousarray(people.over(decisions))

@@ -34,6 +34,7 @@ from mrtpower.simulation.users_code import (
     ReplicateRange,
     Run,
     check_can_travel,
+    together,
     users_code,
 )
 from mrtpower.sizing.hypothesis_test import t_quantile
@@ -51,6 +52,9 @@ _MOST_A_TASK = 4096
 _GENERATED_A_TASK = 20
 _LISTED_FAILURES = 1000
 WHAT_IT_GAVE = "generator_gave"
+OF_A_PILOT = "pilot_resampled"
+# They say what was simulated, and are no cause for a warning.
+MERE_FACTS = (WHAT_IT_GAVE, OF_A_PILOT)
 
 
 class Failure(NamedTuple):
@@ -89,7 +93,13 @@ class SimulatedPower:
     def coefficients(self) -> "pd.DataFrame":
         import pandas as pd  # It would double the wait for a process's first result.
 
-        return pd.DataFrame(self._columns, index=pd.Index(term_names(self.design), name="term"))
+        terms = term_names(self.design) if self._is_as_planned else []
+        return pd.DataFrame(self._columns, index=pd.Index(terms, name="term"))
+
+    @property
+    def _is_as_planned(self) -> bool:
+        """Or else a user's own analysis gave only p-values."""
+        return bool(self._columns["true"].size)
 
     @property
     def bias(self) -> "pd.Series":
@@ -100,11 +110,11 @@ class SimulatedPower:
         return self.coefficients["coverage"]
 
     def to_dict(self) -> dict[str, Any]:
-        scalars = "power power_se type1 type1_se failed n replicates seed"
+        scalars = "power", "power_se", "type1", "type1_se", "failed", "n", "replicates", "seed"
         return stored(
             self.design,
             self.truth,
-            **{name: getattr(self, name) for name in scalars.split()},
+            **{name: getattr(self, name) for name in scalars},
             failures=[failure._asdict() for failure in self.failures],
             coefficients=self.coefficients.reset_index().to_dict("records"),
             notes=list(self.notes),
@@ -117,10 +127,14 @@ class SimulatedPower:
             f"(standard error {100 * self.power_se:.2g} points) and type I error is "
             f"{percent(self.type1)} ({100 * self.type1_se:.2g} points), "
             f"from {self.replicates:,} trials with seed {self.seed}.",
-            assumptions(self.design, self.truth),
-            f"The effect's terms ({scale}):",
-            self.coefficients.rename_axis(None).to_string(float_format="{:.3g}".format),
         ]
+        if self._is_as_planned:
+            table = self.coefficients.rename_axis(None).to_string(float_format="{:.3g}".format)
+            lines += [assumptions(self.design, self.truth), f"The effect's terms ({scale}):", table]
+        else:
+            lines.append(f"Your own analysis tested each trial, at level {self.design.alpha:g}.")
+            if not callable(self.truth):
+                lines.append(assumptions(self.design, self.truth, with_test=False))
         return with_notes(lines, self.notes)
 
 
@@ -179,7 +193,13 @@ class Simulation:
     """One design, truth, N and seed, which can be run further and further."""
 
     def __init__(
-        self, design: Design, n: int, truth: Truth | Generator | None, seed: int, threads: int
+        self,
+        design: Design,
+        n: int,
+        truth: Truth | Generator | None,
+        seed: int,
+        threads: int,
+        analysis: Callable[..., Any] | None = None,
     ) -> None:
         self.design = design
         self.n = check_people(design, n)
@@ -187,9 +207,10 @@ class Simulation:
         self.seed = seed
         recipe = make_recipe(make_scenario(design, None if callable(truth) else truth), self.n)
         scenario = self._scenario = recipe.scenario
-        cells = scenario.schedule.cells(scenario.effect, scenario.observed)
+        cells = scenario.cells(scenario.effect, scenario.observed)
         limit = limit_of_estimate(cells, scenario.outcome.link, scenario.mean)
-        self._true = recipe.terms.to_terms @ limit
+        self._true = recipe.terms.to_terms @ limit if analysis is None else np.zeros(0)
+        self._pilot_size = len(recipe.people.features.pilot_errors)
         self._sums = _RunningTotals(np.zeros((3, self._true.size)))
         self._run: Run = partial(_run_span, recipe, seed)
         self._own = None
@@ -199,7 +220,8 @@ class Simulation:
         )
         room = 4 * limits.SIMULATED_VALUES // check_trial_size(design, self.n)
         self._threads = min(threads, room)
-        if code := users_code(truth):
+        code = users_code(truth)
+        if code or analysis:
             from mrtpower.simulation.custom import CustomRun, trials_of  # These load pandas.
             from mrtpower.simulation.trial import kernel_trial
 
@@ -208,7 +230,13 @@ class Simulation:
                 if callable(truth)
                 else partial(kernel_trial, recipe, seed)
             )
-            self._run = CustomRun(trials, recipe).run
+            if analysis is None:
+                self._run = CustomRun(trials, recipe).run
+            else:
+                from mrtpower.simulation.own_analysis import AnalysedRun
+
+                self._run = AnalysedRun(trials, analysis, design.alpha, seed).run
+                code = together(code, analysis)
             self._least = self._most = _GENERATED_A_TASK
             self._own = OnEveryCore(self._run, code, self._threads)
 
@@ -284,6 +312,7 @@ class Simulation:
             self._failure_note(),
             self._level_note(),
             self._generator_note(people),
+            self._pilot_note(),
         ]
         return SimulatedPower(
             power=power,
@@ -301,8 +330,19 @@ class Simulation:
             notes=tuple(note for note in notes if note),
         )
 
+    def _pilot_note(self) -> Note | None:
+        if not self._pilot_size:
+            return None
+        return Note(
+            "This resamples the pilot's {people} people, so it holds for people like them, and "
+            "not for any kind that the pilot missed.",
+            code=OF_A_PILOT,
+            field="truth.pilot",
+            people=self._pilot_size,
+        )
+
     def _generator_note(self, people: int) -> Note | None:
-        if not callable(self.truth):
+        if not callable(self.truth) or not self._true.size:
             return None
         decisions = self.design.days * self.design.per_day
         return Note(
@@ -357,6 +397,7 @@ def simulate_power(
     seed: int | None = None,
     threads: int | None = None,
     backend: Backend | None = None,
+    analysis: Callable[..., Any] | None = None,
 ) -> SimulatedPower:
     """Simulate trials, and test each as the real one will be tested.
 
@@ -372,6 +413,8 @@ def simulate_power(
         seed: Decides the simulated trials. By default a fresh one, which the result records.
         threads: How many cores to simulate on; all by default.
         backend: Where to run, such as `mrtpower_dask.DaskBackend()`. By default, in threads here.
+        analysis: In place of the planned one, a function of a trial's data that returns a p-value
+            or a fit. It is far slower, so ask for fewer `replicates`.
 
     Returns:
         The rates `power` and `type1`, with their standard errors; the fits that `failed`; and in
@@ -385,8 +428,14 @@ def simulate_power(
         (0.86, 0.04)
     """
     replicates = check_replicates(replicates, 1)
-    simulation = Simulation(design, n, truth, check_seed(seed), check_threads(threads))
+    if analysis is not None and not callable(analysis):
+        raise InputError(
+            "`analysis` is {analysis!v}. Give a function of a trial's data that returns a p-value.",
+            code="not_an_analysis",
+            analysis=analysis,
+        )
+    simulation = Simulation(design, n, truth, check_seed(seed), check_threads(threads), analysis)
     simulation.run_to(replicates, backend=check_backend(backend))
     result = simulation.result()
-    warn_of_each(note for note in result.notes if note.code != WHAT_IT_GAVE)
+    warn_of_each(note for note in result.notes if note.code not in MERE_FACTS)
     return dataclasses.replace(result, notes=result.notes + trial_notes(design, truth))

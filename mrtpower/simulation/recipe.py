@@ -16,7 +16,7 @@ from mrtpower.design.noise import autoregression
 from mrtpower.design.scenario import Scenario, analysis_controls
 from mrtpower.design.terms import stated_basis
 from mrtpower.design.truth import has_feedback
-from mrtpower.estimation.data.planned_terms import by_state, stated_weights, to_terms
+from mrtpower.estimation.data.planned_terms import by_state, effect_weights, to_terms
 from mrtpower.kernel import layout
 from mrtpower.kernel.layout import (
     LAGS,
@@ -27,6 +27,7 @@ from mrtpower.kernel.layout import (
     Switches,
     cuts_of,
 )
+from mrtpower.outcomes.varying_ratio import median_mean
 from mrtpower.simulation import feedback
 from mrtpower.simulation.features import features_of
 from mrtpower.simulation.null import null_effect
@@ -82,9 +83,13 @@ def make_recipe(scenario: Scenario, n: int) -> Recipe:
     switches = _switches(scenario, cells.prob)
     process = _process(scenario, switches, starts, cells.prob)
 
-    effects = np.stack([cells.effect, null_effect(scenario, cells)])
+    under_null, null_slope = null_effect(scenario, cells)
+    effects = np.stack([cells.effect, under_null])
     shifts = np.stack([cells.about_average(effect) for effect in effects])
     loads = truth.gamma1 + truth.gamma2 * shifts
+    if scenario.moderator is not None:
+        slopes = scenario.moderator.slope, null_slope
+        loads = np.stack([slope * cells.centred[:, :, 0] for slope in slopes])
     scales = np.stack([scenario.sd] * 2)
     if has_feedback(truth):
         moments = feedback.moments_if_available(scenario, switches, process)
@@ -98,6 +103,9 @@ def make_recipe(scenario: Scenario, n: int) -> Recipe:
         kept_mean = cells.missed_mean
         effects = shifts
     levels = link.mean_under(kept_mean, effects)
+    if scenario.effect_sd and not link.is_linear:
+        ceiling = scenario.outcome.means.high
+        levels[:, :, 1:] = median_mean(levels[:, :, 1:], scenario.effect_sd, ceiling)
     level, scale, load = (
         np.array([_by_cell(each, starts) for each in part]) for part in (levels, scales, loads)
     )
@@ -138,9 +146,11 @@ def _switches(scenario: Scenario, chance: Floats) -> Switches:
     truth = scenario.truth
     schedule = scenario.schedule
     ar = autoregression(scenario.truth.errors)
-    recalls_errors = bool(ar or truth.eta2)
-    # Independent normal errors that availability looks back on are an autoregression of order 0.
+    recalls_errors = bool(ar or truth.eta2 or scenario.moderator)
+    # Independent normal errors that cannot be pooled are an autoregression of order 0.
     normal = layout.AUTOREGRESSIVE if recalls_errors else layout.POOLED
+    if truth.pilot is not None:
+        normal = layout.RESAMPLED
     draw, _ = scenario.outcome.draw(scenario.parameters)
     chances = {
         layout.FEEDBACK: has_feedback(truth),
@@ -155,8 +165,10 @@ def _switches(scenario: Scenario, chance: Floats) -> Switches:
         errors=layout.DRAWS[draw] or _KINDS.get(truth.errors["kind"], normal),
         memory=2 ** math.ceil(math.log2(lags)) * recalls_errors,
         effect_varies=truth.effect_sd + truth.cluster_sd > 0,
-        has_losses=bool(truth.missing or scenario.enrolled.min() < 1),
+        has_losses=bool(truth.missing or truth.pilot or scenario.enrolled.min() < 1),
         has_clusters=schedule.cluster_size > 1,
+        has_rules=schedule.is_open is not None,
+        has_moderator=scenario.moderator is not None,
     )
 
 
@@ -205,13 +217,19 @@ def _terms(scenario: Scenario, starts: Ints, centred: Floats) -> Regressors:
     def regressors(indicators: Floats) -> Floats:
         effect = (indicators[:, :, None] * moderators).reshape(at.size, -1)
         parts = (by_state(each, state, states) for each in (controls[at], effect))
-        return np.ascontiguousarray(np.hstack(list(parts)))
+        B, Z = parts
+        if scenario.moderator is None:
+            return np.ascontiguousarray(np.hstack([B, Z]))
+        ones = np.ones_like(indicators)
+        return np.vstack([np.hstack([B, x * ones, Z, x * indicators]) for x in (0, 1, -1)])
 
-    named = to_terms(stated_weights(design), schedule.prob.shape[1])
+    constant = np.tile(controls.sum(axis=0), states)
+    named = to_terms(effect_weights(design), schedule.prob.shape[1])
     return Regressors(
         centred=regressors(centred),
         uncentred=regressors(centred - centred[::options].repeat(options, axis=0)),
-        constant=np.tile(controls.sum(axis=0), states),
+        constant=constant if scenario.moderator is None else np.append(constant, 0.0),
+        margin=float(schedule.hypothesis.margin),
         contrast=np.ascontiguousarray(schedule.contrast),
         to_terms=np.ascontiguousarray(named * unit_of(design)),
     )

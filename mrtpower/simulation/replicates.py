@@ -10,7 +10,7 @@ from mrtpower.kernel.layout import LANES, Fits
 from mrtpower.kernel.loading import run_trials
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import kernel_key
-from mrtpower.sizing.hypothesis_test import planned_test
+from mrtpower.sizing.hypothesis_test import Test, planned_test
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,13 @@ class Replicates:
     df: Ints  # (R,), N - q - K p
     clipped: Floats  # (R,), decisions
     rows: Floats  # (R,), usable
+    test: Test  # Each trial's, with the effect
+    sign: Floats  # (R,), of its estimate less the margin, if the test has a side
+
+    @property
+    def p_values(self) -> Floats:
+        """(R,) with the effect; 1 where the fit failed."""
+        return np.nan_to_num(self.test.p_value(self.statistic, self.sign), nan=1.0)
 
 
 def decided(fits: Fits, recipe: Recipe, start: int) -> Replicates:
@@ -37,13 +44,20 @@ def decided(fits: Fits, recipe: Recipe, start: int) -> Replicates:
     q = recipe.terms.constant.size
     design = recipe.scenario.design
     spare = fits.participants - q
-    added_controls = q // recipe.scenario.schedule.state_count - design.q
+    schedule = recipe.scenario.schedule
+    added_controls = (q - schedule.control_count) // schedule.state_count
     test = planned_test(design, fits.participants, added_controls)
     test = replace(test, df=np.maximum(test.df, 1.0))  # A fit with fewer has failed.
+    sign = np.ones_like(fits.statistic)
+    if test.side:
+        tested = np.linalg.solve(recipe.terms.to_terms.T, recipe.terms.contrast[0])
+        sign = np.sign(tested @ fits.estimate - recipe.terms.margin)
     return Replicates(
         start=start,
+        test=replace(test, df=test.df[0]),
+        sign=sign[0],
         status=fits.status,
-        rejected=test.rejects(fits.statistic),
+        rejected=test.rejects(fits.statistic, sign),
         statistic=fits.statistic[0],
         estimate=fits.estimate[0],
         se=fits.se[0],

@@ -255,6 +255,17 @@ def noncentrality_behind(run: Simulation) -> float:
     return planned_test(design, run.n // (design.cluster_size or 1)).needed_noncentrality(power)
 
 
+def level_sets_n(run: Simulation) -> Note:
+    return Note(
+        "{n:,} people reach the power, but their type I error is too high: {type1!p}. "
+        "N is raised until the test holds its level.",
+        code="level_sets_n",
+        field="n",
+        n=run.n,
+        type1=run.type1,
+    )
+
+
 def serve_all(searches: dict[str, Search], fewest: int) -> tuple[int, str, tuple[Note, ...]]:
     """N, the truth that binds, and a note if the level and not the power set N.
 
@@ -270,16 +281,7 @@ def serve_all(searches: dict[str, Search], fewest: int) -> tuple[int, str, tuple
         elif invalid := [name for name, search in searches.items() if search.exceeds_level(n)]:
             binding = max(invalid, key=lambda name: searches[name].runs[n].type1)
             search = searches[binding]
-            notes = notes or (
-                Note(
-                    "{n:,} people reach the power, but their type I error is too high: {type1!p}. "
-                    "N is raised until the test holds its level.",
-                    code="level_sets_n",
-                    field="n",
-                    n=search.runs[n].n,
-                    type1=search.runs[n].type1,
-                ),
-            )
+            notes = notes or (level_sets_n(search.runs[n]),)
             n = search.smallest_valid_above(n)
             search.run(n, search.for_answer)
         else:

@@ -10,7 +10,7 @@ from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.problems import warn
 from mrtpower.checks.seeds import check_seed
 from mrtpower.design.contrasts import NO_TREATMENT
-from mrtpower.design.design import Design, without_effect
+from mrtpower.design.design import Design
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.estimation.data.request import prob_columns
@@ -18,6 +18,7 @@ from mrtpower.simulation.custom import generated
 from mrtpower.simulation.drawn import Drawn
 from mrtpower.simulation.feedback import clipping_note
 from mrtpower.simulation.learner import learn
+from mrtpower.simulation.null import null_design
 from mrtpower.simulation.recipe import Recipe, check_trial_size, make_recipe
 from mrtpower.simulation.users_code import Generator
 from mrtpower.sizing.targets import check_whole_clusters
@@ -45,7 +46,7 @@ def simulate_trial(
     Returns:
         A DataFrame with the columns id, day, decision, available, prob, treatment and outcome. With
         several arms, `treatment` holds their names or "none", and each has a column `prob_<name>`.
-        States and clusters have the columns state and cluster.
+        States, clusters and a moderator have the columns state, cluster and moderator.
 
     Example:
         >>> import mrtpower as mrt
@@ -61,7 +62,7 @@ def simulate_trial(
     check_whole_clusters(design, n)
     if callable(truth):
         check_trial_size(design, n)
-        trial = generated(truth, without_effect(design) if null else design, n, seed, replicate)
+        trial = generated(truth, null_design(design) if null else design, n, seed, replicate)
     else:
         trial = kernel_trial(make_recipe(make_scenario(design, truth), n), seed, replicate, null)
     trial.attrs["seed"] = seed
@@ -92,6 +93,8 @@ def _frame(drawn: Drawn, prob: Floats, option: Ints, outcome: Floats) -> pd.Data
     columns |= {"day": decision // design.per_day + 1, "decision": decision + 1}
     if design.states is not None:
         columns["state"] = np.array(list(design.states), dtype=object)[drawn.context.T.ravel()]
+    if design.moderator is not None:
+        columns["moderator"] = drawn.moderator.T.ravel()
     return pd.DataFrame(
         {
             **columns,

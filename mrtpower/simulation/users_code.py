@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -34,6 +35,15 @@ _inherited: list[Run] = []
 def users_code(truth: Truth | Generator | None) -> Callable[..., Any] | None:
     code = truth.learner if isinstance(truth, Truth) else truth
     return code if callable(code) else None
+
+
+def together(first: Any, second: Any) -> Any:
+    """Two of a user's functions, as one thing to pickle or to fork."""
+    if first is None:
+        return second
+    if hasattr(second, "can_fork"):
+        return SimpleNamespace(can_fork=second.can_fork and getattr(first, "can_fork", True))
+    return first, second
 
 
 def _pickled(code: Any) -> bytes | None:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.design.curves import Trend, parse_curve, plain
-from mrtpower.design.design import Design, schedule_of, with_effect
-from mrtpower.design.filling import planned_cells, true_cells
+from mrtpower.design.design import Design, scales_slope, schedule_of, with_effect, with_slope
+from mrtpower.design.filling import cells_but_for_feedback, planned_cells, true_cells
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.truth import Truth
 from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.power_curve import PowerCurve
+from mrtpower.sizing.standard_formula import noncentrality, score_moments
 
 
 def detectable_factor(
@@ -22,24 +24,66 @@ def detectable_factor(
 ) -> float:
     """The multiple of the true effect at which `n` people have the target power."""
     scenario = make_scenario(design, truth)
-    if (per_person := _rescaled(scenario, truth, 1.0, False).per_person) == 0:
+    path = search_path(scenario)
+    if truth is None and scenario.outcome.link.is_linear and not small_sample:
+        per_person = _rescaled(scenario, truth, path.factor(1.0), False).per_person
+        test = planned_test(design, n // scenario.schedule.cluster_size)
+        return path.factor(math.sqrt(test.needed_noncentrality(target) / n / per_person))
+    power_at = _power_by_factor(scenario, truth, small_sample, n)
+    steps = path.longest * np.geomspace(scenario.outcome.link.search[0], 1, 60)
+    return path.factor(_solve(lambda step: power_at(path.factor(step)), target, steps, n))
+
+
+class SearchPath(NamedTuple):
+    """Multiples of the effect, from the one at the margin towards the side that is tested."""
+
+    origin: float
+    direction: float
+    longest: float  # The largest step that the outcome can bear
+
+    def factor(self, step: float) -> float:
+        return self.origin + self.direction * step
+
+
+def search_path(scenario: Scenario) -> SearchPath:
+    hypothesis = scenario.schedule.hypothesis
+    cells = planned_cells(scenario.schedule, scenario.effect)
+    cells.moderator = scenario.moderator
+    if noncentrality(replace(cells, side=0, margin=0.0), hypothesis.contrast) == 0:
         raise InputError(
             "`effect` is zero (in the terms and the contrast that the test uses), so it has no "
             "shape to rescale. Give an effect of any size that the test can see.",
             code="zero_effect",
         )
-    if truth is None and scenario.outcome.link.is_linear and not small_sample:
-        test = planned_test(design, n // scenario.schedule.cluster_size)
-        return math.sqrt(test.needed_noncentrality(target) / n / per_person)
-    power_at = _power_by_factor(scenario, truth, small_sample, n)
-    return _solve(power_at, target, _factors_to_try(scenario), n)
+    origin = 0.0
+    direction = 1.0
+    if hypothesis.side or hypothesis.margin:
+        tested = tested_value(scenario)
+        origin = hypothesis.margin / tested
+        direction = float(np.sign(hypothesis.side * tested if hypothesis.side else 1 - origin)) or 1
+    size = np.abs(scenario.effect).max()
+    if scenario.moderator is not None:
+        size = max(size, abs(scenario.moderator.slope))
+    end = scenario.outcome.room(scenario.mean, scenario.effect)[direction > 0]
+    longest = min(scenario.outcome.link.search[1] / size, direction * (end - origin))
+    return SearchPath(origin, direction, float(longest))
+
+
+def tested_value(scenario: Scenario) -> float:
+    """L beta, for a test of one quantity."""
+    Q, b, _ = score_moments(cells_but_for_feedback(scenario))
+    return float(scenario.schedule.contrast[0] @ np.linalg.solve(Q, b))
 
 
 def _rescaled(
     scenario: Scenario, truth: Truth | None, factor: float, small_sample: bool
 ) -> PowerCurve:
-    effect = factor * scenario.effect
+    effect = (
+        scenario.effect if scenario.design.hypothesis == "moderation" else factor * scenario.effect
+    )
     cells = true_cells(scenario, effect) if truth else planned_cells(scenario.schedule, effect)
+    if scenario.moderator is not None and scales_slope(scenario.design):
+        cells.moderator = scenario.moderator._replace(slope=factor * scenario.moderator.slope)
     return PowerCurve.over(scenario.design, cells, small_sample)
 
 
@@ -56,23 +100,16 @@ def _power_by_factor(
 
 def with_some_effect(design: Design) -> Design:
     """A design whose effect is zero still has a shape; give it a size to rescale."""
+    if design.hypothesis == "moderation":
+        return (
+            design if design.moderator and design.moderator["slope"] else with_slope(design, 0.01)
+        )
     if design.arms is not None or (schedule := schedule_of(design)).effect.any():
         return design
     size = 0.01 * min(schedule.outcome.room(schedule.mean, schedule.effect + 1)[1], 1)
     if isinstance(design.effect, Trend):
         return with_effect(design, parse_curve("effect", plain(design.effect) | {"mean": size}))
     return with_effect(design, size)
-
-
-def largest_factor(scenario: Scenario) -> float:
-    """The largest multiple of the effect that the outcome can bear."""
-    largest = scenario.outcome.link.search[1] / np.abs(scenario.effect).max()
-    return float(min(largest, scenario.outcome.room(scenario.mean, scenario.effect)[1]))
-
-
-def _factors_to_try(scenario: Scenario) -> Floats:
-    start = scenario.outcome.link.search[0]
-    return np.asarray(largest_factor(scenario) * np.geomspace(start, 1, 60))
 
 
 def no_effect_serves(n: int, best: float) -> InputError:

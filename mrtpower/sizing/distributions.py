@@ -55,3 +55,14 @@ def noncentral_f_tail(
         for i in np.flatnonzero(arguments[0] > _SCIPY_HOLDS_BELOW):
             tail.flat[i] = _poisson_mixture(*(each[i] for each in arguments))
     return tail
+
+
+def noncentral_t_tail(
+    signed_square: ArrayLike, df: ArrayLike, critical_square: ArrayLike
+) -> Floats:
+    """P(t(df; delta) > c), given delta |delta| and c², for a positive c."""
+    square = np.abs(signed_square)
+    # SciPy gives NaN where this tail underflows.
+    far_tail = np.nan_to_num(special.nctdtr(df, np.sqrt(square), -np.sqrt(critical_square)))
+    both_tails = noncentral_f_tail(square, 1, df, critical_square)
+    return np.asarray(np.where(np.less(signed_square, 0), far_tail, both_tails - far_tail))

@@ -3,6 +3,8 @@
 With r the rank of L and T² = (L beta)' (L V L')⁻¹ (L beta), Hotelling's rule (Liao et al., 2016) is
 
     reject when  T² df / (r (df + r - 1))  >  the upper alpha point of F(r, df).
+
+A one-sided test has r = 1. It rejects when T is past the upper alpha point of t(df), on its side.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +16,12 @@ from scipy import special
 
 from mrtpower.checks.arrays import Bools, Floats
 from mrtpower.design.design import Design, schedule_of
-from mrtpower.sizing.distributions import NO_EFFECT, noncentral_f_tail, upper_f_point
+from mrtpower.sizing.distributions import (
+    NO_EFFECT,
+    noncentral_f_tail,
+    noncentral_t_tail,
+    upper_f_point,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class Test:
     rank: Any
     df: Any
     alpha: Any = 0.05
-    side: int = 0
+    side: Any = 0
     margin: float = 0.0
 
     @property
@@ -39,7 +46,18 @@ class Test:
 
     @property
     def _alpha_in_both_tails(self) -> Any:
-        return 2 * self.alpha if self.side else self.alpha
+        return self.alpha * (1 + abs(self.side))
+
+    @property
+    def has_side(self) -> bool:
+        return bool(self.side if isinstance(self.side, int) else self.side.any())
+
+    def tail(self, noncentrality: Any, df: Any, critical_f: Any) -> Floats:
+        """The chance of passing a critical value, on the test's side if it has one."""
+        if not self.has_side:
+            return noncentral_f_tail(noncentrality, self.rank, df, critical_f)
+        two_sided = noncentral_f_tail(np.abs(noncentrality), self.rank, df, critical_f)
+        return np.where(self.side, noncentral_t_tail(noncentrality, df, critical_f), two_sided)
 
     @property
     def critical_f(self) -> Floats:
@@ -63,19 +81,21 @@ class Test:
             return np.asarray(special.stdtr(self.df, -self.side * sign * np.sqrt(t_squared)))
         return np.asarray(special.fdtrc(self.rank, self.df, t_squared / self._hotelling_scale))
 
-    def rejects(self, t_squared: Floats) -> Bools:
+    def rejects(self, t_squared: Floats, sign: Any = 1) -> Bools:
         """The verdict, which is p_value < alpha. A NaN, from a fit that failed, does not reject."""
-        assert not self.side, "Designs are two-sided."
         # The kernel asks of thousands of trials, which have only a few different df.
         distinct_df, which = np.unique(self.df, return_inverse=True)
         critical = replace(self, df=distinct_df).critical_t_squared
-        return np.asarray(t_squared > critical[which].reshape(np.shape(self.df)))
+        is_far = t_squared > critical[which].reshape(np.shape(self.df))
+        return np.asarray(is_far & (self.side * sign > 0) if self.side else is_far)
 
     def power(self, noncentrality: ArrayLike) -> Floats:
         """The standard formula's: P(F(rank, df; noncentrality) > its upper alpha point)."""
-        assert not self.side, "Designs are two-sided."
-        tail = noncentral_f_tail(noncentrality, self.rank, self.df, self.critical_f)
-        return np.asarray(np.maximum(tail * np.greater_equal(noncentrality, NO_EFFECT), self.alpha))
+        tail = self.tail(noncentrality, self.df, self.critical_f)
+        power = np.maximum(tail * np.greater_equal(noncentrality, NO_EFFECT), self.alpha)
+        return (
+            np.where(np.less(noncentrality, 0), tail, power) if self.has_side else np.asarray(power)
+        )
 
     def needed_noncentrality(self, power: float) -> float:
         low, high = -50.0, 600.0  # Logarithms; each pass keeps one 32nd of the interval.
@@ -91,7 +111,7 @@ def planned_test(design: Design, units: Any, added_controls: int = 0) -> Test:
     """The design's test with so many people, or clusters, and perhaps more controls a state."""
     schedule = schedule_of(design)
     df = units - schedule.model_df - added_controls * schedule.state_count
-    return Test(len(schedule.contrast), df, design.alpha)
+    return Test(len(schedule.contrast), df, design.alpha, schedule.hypothesis.side)
 
 
 def t_quantile(df: Any, level: float) -> Floats:

@@ -8,11 +8,14 @@ In coordinates where M is the identity and the r tested ones come first, these a
 squares of G's first r rows, and of their first r columns.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mrtpower.checks import limits
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
+from mrtpower.sizing.moderator import added_leverage
 
 _VALUES_AT_ONCE = 2**16
 _MOST_AT_ONCE = 2**24
@@ -23,7 +26,7 @@ _known: dict[int, tuple[float, float]] = {}
 
 def remembered_leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
     """For a sweep, most of whose axes (the effect, the noise, N) leave it as it was."""
-    if cells.terms.shape[-1] > _REMEMBERED_UP_TO:
+    if cells.terms.shape[-1] > _REMEMBERED_UP_TO or cells.moderator:
         return leverage(cells, contrast)
     parts = cells.terms, cells.controls, cells.seen, cells.prob, cells.numerator, cells.enrolled
     moves = cells.chain.transition if cells.chain else 0
@@ -36,6 +39,8 @@ def remembered_leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
 
 def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
     """gamma and gamma_L, in time and memory linear in the number of decisions."""
+    if cells.moderator is not None:
+        return _with_moderator(cells, contrast)
     (rank, size) = contrast.shape
     (states, options) = cells.prob.shape[:2]
     per_decision = states * size * max(rank, options)
@@ -76,6 +81,21 @@ def leverage(cells: Cells, contrast: Floats) -> tuple[float, float]:
         tested += np.vdot(single, own) + pairs[:rank].sum()
         whole += np.vdot(single, own + rest) + pairs.sum()
     return max(whole / rank - 1, 0.0), max(tested / rank - 1, 0.0)
+
+
+def _with_moderator(cells: Cells, contrast: Floats) -> tuple[float, float]:
+    """A test is of the slope, of some of the other terms, or of all."""
+    tests_slope = bool(contrast[:, -1].any())
+    others = contrast[contrast[:, :-1].any(axis=1), :-1]
+    plain = replace(cells, moderator=None)
+    sums = len(others) * (1 + np.array(leverage(plain, others))) if len(others) else np.zeros(2)
+    weights = cells.mass
+    gram = cells.sum_of_squares(weights)
+    rotation = _whitening(gram, others if len(others) else np.eye(len(gram)))
+    on_controls = _control_leverage(cells.controls, np.add.reduce(weights, 1))[0]
+    sums += added_leverage(cells, rotation @ cells.terms[0], len(others), tests_slope, on_controls)
+    gamma, gamma_l = sums / len(contrast) - 1
+    return float(gamma), float(gamma_l)
 
 
 def _whitening(gram: Floats, contrast: Floats) -> Floats:

@@ -17,6 +17,8 @@ def limit_of_estimate(cells: Cells, link: Link, mean: Floats) -> Floats:
     mass = cells.mass * link.weight(mean, 0.0)
     projected = cells.sum_of_x(mass * cells.about_average(cells.effect))
     beta = np.linalg.solve(cells.sum_of_squares(mass), projected)
+    if cells.moderator is not None:
+        return np.append(beta, cells.moderator.slope)
     if link.is_linear:
         return np.asarray(beta, dtype=np.float64)
     for _ in range(_NEWTON_STEPS):

@@ -1,6 +1,6 @@
 """A design's closed-form power as a function of the number of people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mrtpower.checks.arrays import Floats
@@ -10,10 +10,12 @@ from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.scenario import make_scenario
 from mrtpower.design.truth import Truth
-from mrtpower.sizing.hypothesis_test import planned_test
+from mrtpower.sizing.hypothesis_test import Test, planned_test
 from mrtpower.sizing.small_sample_formula import Correction, correction_of
 from mrtpower.sizing.smallest_n import smallest_n
 from mrtpower.sizing.standard_formula import noncentrality, standard_power
+
+_TESTED = {"moderation": "moderator's slope", "trend": "change in the effect over time"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,14 @@ class PowerCurve:
 
     def at(self, n: Floats | float, added_controls: int = 0) -> Floats:
         units = n / (self.design.cluster_size or 1)
-        test = planned_test(self.design, units, added_controls)
+        return self._of(planned_test(self.design, units, added_controls), n, units)
+
+    def at_levels(self, n: int, levels: Floats) -> Floats:
+        """At each of these levels, in place of the design's."""
+        units = n / (self.design.cluster_size or 1)
+        return self._of(replace(planned_test(self.design, units), alpha=levels), n, units)
+
+    def _of(self, test: Test, n: Floats | float, units: Floats | float) -> Floats:
         if self.correction is None:
             return standard_power(test, self.per_person, n)
         return self.correction.power(test, n * self.per_person, units)
@@ -59,8 +68,20 @@ class PowerCurve:
         return bool(self.per_person >= 1e-200)
 
     def check_has_effect(self) -> None:
+        design = self.design
+        if self.per_person < 0 or (design.margin and not self.has_effect):
+            raise InputError(
+                "`alternative` is {alternative!r} and `margin` is {margin:g}, but what is tested "
+                "is not {beyond} that, so no number of people can show that it is. Change the "
+                "side, the margin or the effect.",
+                code="wrong_side",
+                alternative=design.alternative,
+                margin=design.margin,
+                beyond={"greater": "above", "less": "below"}.get(design.alternative, "other than"),
+            )
         if not self.has_effect:
             what = "contrast between the effects" if self.design.contrast else "effect"
+            what = _TESTED.get(design.hypothesis, what)
             raise InputError(
                 "The {what} is zero (in the terms that the test uses), so no number of people can "
                 "detect it: the ceiling on power is `alpha`, {alpha:g}. Give the smallest effect "

@@ -23,8 +23,8 @@ from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.design_fields import unit_of
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.groups import group_names
+from mrtpower.design.hypothesis import average_terms, contrast_of
 from mrtpower.design.scenario import make_scenario
-from mrtpower.design.schedule import average_terms, contrast_of
 from mrtpower.design.truth import Truth
 from mrtpower.sizing.hypothesis_test import planned_test
 from mrtpower.sizing.leverage import leverage
@@ -68,6 +68,19 @@ def refuse_two_targets(power: Any) -> None:
 def about_average(design: Design) -> Design:
     """The same trial with the analysis that gives this interval."""
     schedule_of(design)
+    about_a_test = {
+        "alternative": design.alternative != "two-sided",
+        "margin": design.margin != 0,
+        "hypothesis": design.hypothesis in ("moderation", "trend"),
+    }
+    for name in filter(about_a_test.get, about_a_test):
+        raise InputError(
+            "`{name}` is {value!v}, but `half_width` is for a two-sided interval for the average "
+            "effect. Leave out one of them.",
+            code="does_not_combine",
+            name=name,
+            value=getattr(design, name),
+        )
     if len(contrast_of(design)) > 1:
         first, second, *_ = *group_names(design), "none"
         raise InputError(
@@ -86,7 +99,8 @@ def average_row(design: Design) -> Floats:
     """(P,) from the coefficients to the average, or the contrast of averages, in its own units."""
     schedule = schedule_of(design)
     averages = average_terms(schedule.own_terms, schedule.prob)
-    return np.asarray(average_contrast(contrast_of(design), averages)[0] * unit_of(design))
+    row = average_contrast(contrast_of(design), averages)[0] * unit_of(design)
+    return np.append(row, 0.0) if design.moderator else np.asarray(row)
 
 
 @dataclass(frozen=True)

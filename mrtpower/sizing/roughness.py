@@ -13,6 +13,7 @@ from mrtpower.design.filling import true_cells
 from mrtpower.design.scenario import Scenario, make_scenario
 from mrtpower.design.schedule import Schedule, missed_by_controls
 from mrtpower.design.truth import AS_PLANNED, FEEDBACK_FIELDS, OneTruth, Truth
+from mrtpower.outcomes.varying_ratio import median_mean
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import WidthTarget
 
@@ -108,6 +109,8 @@ def roughness(
     if rank * (truth.icc + truth.rate_cv) / units > limits.spread_of_rates:
         field = "truth.icc" if truth.icc else "truth.rate_cv"
         return Roughness(field, "when people's rates differ this much")
+    if truth.effect_sd and not schedule.outcome.link.is_linear and _meets_ceiling(design, truth):
+        return Roughness("truth.effect_sd", "when some people's rates would pass 1")
     if schedule.cluster_size > 1 and _unseen(design, truth) > limits.unseen:
         when = "when some people give no usable row, so that clusters are weighted unevenly"
         return Roughness("cluster_size", when)
@@ -120,6 +123,8 @@ def lack_of_formula(truth: OneTruth) -> Roughness | None:
     """Why no formula speaks of this truth at all. `when` ends "There is no formula ..."."""
     if callable(truth):
         return Roughness("truth", "for trials that your own function makes")
+    if truth and truth.pilot is not None:
+        return Roughness("truth.pilot", "for a pilot's own people")
     if truth and truth.learner is not None:
         return Roughness("truth.learner", "for a particular learner, but only for the worst")
     if truth:
@@ -146,6 +151,8 @@ def reason_to_simulate(
         field = "truth.icc" if truth.icc else "truth.rate_cv"
         return Roughness(field, "when people's rates differ")
     if not schedule.outcome.link.is_linear:
+        if truth.effect_sd:
+            return Roughness("truth.effect_sd", "when people's ratios differ")
         if missed_by_controls(np.log(scenario.mean), schedule) > _MOST_MISSED_LOG_RATE:
             return Roughness("control_terms", "when the controls do not follow the base rate")
         if any(
@@ -163,7 +170,7 @@ def reason_to_simulate(
 
 def _misses_the_effect(curve: PowerCurve, scenario: Scenario, n: int, has_truth: bool) -> bool:
     """What the terms miss adds noise, which only a continuous outcome's truth counts."""
-    cells = scenario.schedule.cells(scenario.effect, scenario.observed)
+    cells = scenario.cells(scenario.effect, scenario.observed)
     missed = np.sum(cells.mass * cells.missed_effect(*cells.projection()) ** 2)
     whole = np.sum(cells.mass * cells.about_average(cells.effect) ** 2)
     if not scenario.outcome.link.is_linear:
@@ -193,13 +200,23 @@ def _widths_are_chi_squared(curve: PowerCurve, truth: Truth) -> bool:
     design = curve.design
     return bool(
         outcome_of(design).link.is_linear
-        and not (design.arms or design.states or design.adaptive)
+        and not (design.arms or design.states or design.adaptive or design.moderator)
         and truth.errors["kind"] == "normal"
         and truth.sd_ratio == 1
         and isinstance(truth.sd, float)
         and not isinstance(truth.mean, tuple | Shape)
         and curve.correction.gamma_l <= _MOST_WIDTH_LEVERAGE
     )
+
+
+def _meets_ceiling(design: Design, truth: Truth) -> bool:
+    """Whether cutting a rate at 1, which the formula ignores, moves the log ratio by 1% of it."""
+    with collect_warnings():
+        scenario = make_scenario(design, truth)
+    means = np.exp(scenario.effect.T) * scenario.mean
+    cut = median_mean(means, scenario.effect_sd, scenario.outcome.means.high)
+    moved = np.log(cut / means) + scenario.effect_sd**2 / 2
+    return bool(moved.mean() > 0.01 * np.abs(scenario.effect - design.margin).mean() + 1e-12)
 
 
 def _unseen(design: Design, truth: Truth) -> float:

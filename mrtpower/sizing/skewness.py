@@ -23,6 +23,8 @@ def skewness(cells: Cells, contrast: Floats) -> tuple[float, ...]:
     L_Q_inverse = np.linalg.solve(Q, contrast.T).T
     standard = np.linalg.solve(np.linalg.cholesky(L_Q_inverse @ W @ L_Q_inverse.T), L_Q_inverse)
     direction = standard @ mean_score / (np.linalg.norm(standard @ mean_score) or 1.0)
+    if cells.side or cells.margin:  # Towards where the test rejects
+        direction = np.array([cells.side or np.sign(L_Q_inverse[0] @ mean_score - cells.margin)])
     states, options = cells.prob.shape[:2]
     by_state = standard.reshape(len(standard), states, 1, -1).transpose(1, 2, 0, 3)
     (second, third) = cells.relative_moments

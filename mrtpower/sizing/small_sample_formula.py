@@ -27,7 +27,6 @@ from scipy import special
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.cells import Cells
-from mrtpower.sizing.distributions import noncentral_f_tail
 from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.leverage import leverage
 from mrtpower.sizing.skewness import skewness
@@ -77,11 +76,12 @@ class Correction(NamedTuple):
         r = test.rank
         critical = test.critical_t_squared * (n - r) / (r * (n - 1)) * self.sandwich_inflation(n)
         noncentrality = noncentrality / self.variance_inflation(n)
-        power = noncentral_f_tail(noncentrality, r, n - r, critical)
+        power = test.tail(noncentrality, n - r, critical)
         if not np.any(self.scarcity):
             return power
         z = special.ndtri(power)
-        return np.asarray(special.ndtr(z + self.edgeworth_term(z, np.sqrt(noncentrality), n)))
+        root_lambda = np.sqrt(np.maximum(noncentrality, 0))
+        return np.asarray(special.ndtr(z + self.edgeworth_term(z, root_lambda, n)))
 
     def edgeworth_term(self, z: Floats, root_lambda: Floats, n: Floats) -> Floats:
         """What a ratio's skewness adds to z, the normal quantile of the power."""

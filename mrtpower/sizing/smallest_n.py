@@ -23,12 +23,13 @@ def smallest_n(
     The noncentrality is N * per_unit, which must be positive.
     """
     model_df = fewest - test_of_fewest.df
-    given = per_unit, test_of_fewest.rank, model_df, fewest, test_of_fewest.alpha, target
-    shape, (per_unit, rank, model_df, fewest, alpha, target, *terms) = flattened(
+    first = test_of_fewest
+    given = per_unit, first.rank, model_df, fewest, first.alpha, first.side, target
+    shape, (per_unit, rank, model_df, fewest, alpha, side, target, *terms) = flattened(
         *given, *(correction or ())
     )
     # The chi-squared test is more powerful, so its N is a lower bound, and a close one.
-    chi_squared = special.chdtri(rank, alpha)
+    chi_squared = special.chdtri(rank, alpha * (1 + np.abs(side)))
     bound = np.fmax(special.chndtrinc(chi_squared, rank, 1 - target), 0) * (1 - 1e-6)
     fails = np.maximum(np.ceil(bound / per_unit), fewest) - 1
     step = np.ceil(np.maximum(chi_squared / 2, fails * 2e-6))
@@ -44,7 +45,8 @@ def smallest_n(
         low = fails[unsettled]
         high = passes[unsettled]
         n = np.where(np.isinf(high), low + step[unsettled], np.floor((low + high) / 2))
-        test = Test(rank[unsettled], n - model_df[unsettled], alpha[unsettled])
+        sides = side[unsettled] if first.has_side else 0
+        test = Test(rank[unsettled], n - model_df[unsettled], alpha[unsettled], sides)
         if terms:
             own = Correction(*(term[unsettled] for term in terms))
             power = own.power(test, n * per_unit[unsettled], n)

@@ -16,9 +16,11 @@ coefficients, and W its variance. Then for a contrast L
     beta   = Q⁻¹ b
     lambda = N (L beta)' (L Q⁻¹ W Q⁻¹ L')⁻¹ (L beta).
 
-The paper's case has L = I and W = Q. The sums are over a design's `Cells`.
+The paper's case has L = I and W = Q. The sums are over a design's `Cells`. A margin m puts
+L beta - m in the place of L beta, and a one-sided test has the noncentral t in the place of F.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,27 +37,52 @@ def standard_power(test: Test, per_person: Any, n: Any) -> Floats:
 
 
 def noncentrality(cells: Cells, contrast: Floats) -> float:
-    """lambda / N, for a contrast with independent rows."""
+    """lambda / N, for a contrast with independent rows. On the untested side it is negative."""
     Q, b, W = score_moments(cells)
-    if len(contrast) < contrast.shape[1]:
+    sign = 1.0
+    if len(contrast) < contrast.shape[1] or cells.side or cells.margin:
         L_Q_inverse = np.linalg.solve(Q, contrast.T).T
-        L_beta = L_Q_inverse @ b
+        L_beta = L_Q_inverse @ b - cells.margin
+        if cells.side * L_beta[0] < 0:
+            sign = -1.0
         variance = L_Q_inverse @ W @ L_Q_inverse.T
         per_person = float(L_beta @ np.linalg.solve(variance, L_beta))
     else:  # When every term is tested, L and Q cancel.
         per_person = float(b @ np.linalg.solve(W, b))
     # An effect that the test cannot see leaves rounding error, which must not pass for a signal.
     rounding = 1e-26 * float(np.vdot(cells.effect, cells.effect))
-    return per_person if per_person > rounding else 0.0
+    return sign * per_person if per_person > rounding else 0.0
 
 
 def score_moments(cells: Cells) -> tuple[Floats, Floats, Floats]:
     """Q, b and W, in time and memory linear in the number of decisions."""
     Q, b = cells.projection()
     if cells.variance is None:  # The paper's working assumptions
-        return Q, b, Q
+        W = Q
+    else:
+        noise = _noise(cells, Q, b)
+        W = _score_variance(cells, *noise)
+    if cells.moderator is None:
+        return Q, b, W
 
-    # Each decision on its own: the residual's variance, and whatever the model's terms miss.
+    # `moderator.py` says why its slope is like a constant effect.
+    constant = replace(cells, terms=np.ones((1, 1, cells.terms.shape[-1])))
+    Q_slope = W_slope = constant.projection()[0]
+    if cells.variance is not None:
+        W_slope = _score_variance(constant, *noise, cells.moderator.icc)
+    b_slope = Q_slope[0] * cells.moderator.slope
+    return _with_corner(Q, Q_slope), np.append(b, b_slope), _with_corner(W, W_slope)
+
+
+def _with_corner(matrix: Floats, corner: Floats) -> Floats:
+    larger = np.pad(matrix, (0, 1))
+    larger[-1, -1] = corner.item()
+    return larger
+
+
+def _noise(cells: Cells, Q: Floats, b: Floats) -> tuple[Floats, tuple[SharedEffect, ...]]:
+    """Each cell's mean square, with whatever the model's terms miss; and what decisions share."""
+    assert cells.variance is not None
     mean_square = cells.variance
     shared_effects = cells.shared_effects
     if cells.missed_mean is not None:
@@ -65,17 +92,27 @@ def score_moments(cells: Cells) -> tuple[Floats, Floats, Floats]:
             shared_effects = (SharedEffect(missed), *shared_effects)
     if cells.numerator is not cells.prob:
         mean_square = mean_square * cells.reweighting
+    return mean_square, shared_effects
+
+
+def _score_variance(
+    cells: Cells,
+    mean_square: Floats,
+    shared_effects: tuple[SharedEffect, ...],
+    pair_weight: float = 1.0,
+) -> Floats:
+    # Each decision on its own.
     W = cells.sum_of_squares(cells.mass * mean_square)
 
     # Pairs of decisions, and then pairs of people in a cluster.
     for shared in shared_effects:
         score = cells.x_by_time(cells.seen * cells.numerator * shared.shift)
         pairs = _pairs(cells, score, shared.process)
-        W += pairs + pairs.T
+        W += pair_weight * (pairs + pairs.T)
         if shared.shared_by > 1:
             total = np.sum(score * cells.enrolled, axis=-1)
             W += (shared.shared_by - 1) * np.outer(total, total)
-    return Q, b, W
+    return W
 
 
 def _pairs(cells: Cells, score: Floats, process: Autoregression | None) -> Floats:

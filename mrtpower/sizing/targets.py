@@ -42,7 +42,7 @@ def check_people(design: Design, n: Any) -> int:
             n=people,
             what=what,
             p=schedule.contrast.shape[1],
-            q=design.q * schedule.state_count,
+            q=schedule.control_count,
             fewest_people=schedule.fewest_people,
         )
     return check_whole_clusters(design, people)

@@ -15,7 +15,7 @@ from mrtpower.design.cells import Cells
 from mrtpower.design.design import Design, schedule_of
 from mrtpower.design.filling import planned_cells, true_cells
 from mrtpower.design.scenario import make_scenario
-from mrtpower.design.truth import Truth, has_feedback
+from mrtpower.design.truth import Truth, has_no_formula
 from mrtpower.sizing.hypothesis_test import Test
 from mrtpower.sizing.leverage import remembered_leverage
 from mrtpower.sizing.notes import notes_on
@@ -111,7 +111,8 @@ class Surface:
             self.warned = self.warned + 1
             self.first_warning = self.first_warning or warnings[0]
         self._batch.append((index, design, truth, goal, true, warnings))
-        test = len(contrast), schedule.model_df, schedule.fewest_units, design.alpha, target
+        level = design.alpha, schedule.hypothesis.side
+        test = len(contrast), schedule.model_df, schedule.fewest_units, *level, target
         sizes = n, schedule.cluster_size, schedule.availability.size
         return index, *sizes, planned, *test, *true, *for_size
 
@@ -121,7 +122,7 @@ class Surface:
         """N, by the plan; the width and assurance that are kept are those under the truth."""
         curve = PrecisionCurve.of(design, None, self.small_sample)
         people = curve.size(goal) if n is None else check_people(design, n)
-        if not (truth and has_feedback(truth)):
+        if not (truth and has_no_formula(truth)):
             curve = PrecisionCurve.of(design, truth, self.small_sample) if truth else curve
             found = curve.half_width(people), curve.assurance(people, goal.half_width)
             self.precision[:, index] = found
@@ -131,9 +132,8 @@ class Surface:
         """The slow special functions are called once for a batch of cells."""
         if not rows.size:
             return
-        index, n, size, decisions, planned, rank, model_df, fewest, alpha, target, true, *terms = (
-            rows.T
-        )
+        index, n, size, decisions, planned, *others = rows.T
+        rank, model_df, fewest, alpha, side, target, true, *terms = others
         cells = index.astype(np.int64)
         free = np.isnan(n)
         has_form = ~np.isnan(true)
@@ -142,7 +142,7 @@ class Surface:
             return Correction(*(x[kept] for x in terms[first:][:_TERMS])).for_clusters(size[kept])
 
         def test(units: Floats, kept: Any) -> Test:
-            return Test(rank[kept], (units - model_df)[kept], alpha[kept])
+            return Test(rank[kept], (units - model_df)[kept], alpha[kept], side[kept])
 
         for_size = correction(_TERMS, free) if self.small_sample else None
         per_unit = (planned * size)[free]
@@ -182,7 +182,7 @@ def _correction(cells: Cells, contrast: Floats) -> Correction:
 def _closed_form(design: Design, truth: Truth) -> tuple[float, ...]:
     """The noncentrality under the truth, or NaN if there is none, and then its correction."""
     scenario = make_scenario(design, truth)
-    if has_feedback(truth):
+    if has_no_formula(truth):
         return np.nan, *_NO_CORRECTION
     cells = true_cells(scenario)
     contrast = scenario.schedule.contrast

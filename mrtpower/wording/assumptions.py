@@ -8,13 +8,20 @@ import numpy as np
 from mrtpower.checks.fields import declared
 from mrtpower.checks.quoting import counted
 from mrtpower.design.contrasts import describe_contrast
-from mrtpower.design.curves import Curve, Linear, Quadratic, Ramp, Weekly
+from mrtpower.design.curves import Curve, Linear, Quadratic, Ramp, TimeOfDay, Weekly
 from mrtpower.design.design import Design, outcome_of, schedule_of
+from mrtpower.design.design_fields import effect_scale
 from mrtpower.design.effects import follows_calendar
 from mrtpower.design.groups import days_late, group_curves, group_names
+from mrtpower.design.hypothesis import contrast_of
 from mrtpower.design.probabilities import shares_equally
-from mrtpower.design.schedule import contrast_of
 from mrtpower.design.truth import OWN_LEARNER, OneTruth, Truth, departures
+
+_TESTED = {
+    "average": "of the average effect ",
+    "moderation": "of the moderator's slope ",
+    "trend": "of a change over time ",
+}
 
 
 def describe_curve(curve: Curve | Mapping[str, Curve]) -> str:
@@ -28,6 +35,8 @@ def describe_curve(curve: Curve | Mapping[str, Curve]) -> str:
             return f"{mean:.4g} on average (from {initial:.4g} to a peak on day {day:g}, {after})"
         case Weekly(weekday, weekend):
             return f"{np.mean(weekday):.4g} on weekdays and {np.mean(weekend):.4g} at weekends"
+        case TimeOfDay(values):
+            return f"{', '.join(f'{value:.4g}' for value in values)} by time of day"
         case tuple():
             return (
                 f"{np.mean(curve):.4g} on average (between {min(curve):.4g} and {max(curve):.4g})"
@@ -54,6 +63,14 @@ def design_facts(design: Design, *, with_effect: bool = True) -> list[tuple[str,
     late = [f"day {d + 1} for {n}" for n, d in zip(names, days_late(design), strict=False) if d]
     if late:
         facts.append(("late start", f"on {', '.join(late)}"))
+    if design.lockout:
+        facts.append(("lock-out", f"{counted(design.lockout, 'decision')} after a prompt"))
+    if design.max_per_day:
+        facts.append(("cap", f"{counted(design.max_per_day, 'prompt')} a day"))
+    if design.moderator:
+        slope = f"{design.moderator['slope']:.4g} for each SD"
+        icc = f"intraclass correlation {design.moderator['icc']:.3g}"
+        facts.append(("slope on a moderator", f"{slope} ({icc})"))
     if design.cluster_size is not None:
         facts.append(("cluster size", f"{design.cluster_size:,}"))
     if design.base_rate is not None:
@@ -70,9 +87,26 @@ def design_facts(design: Design, *, with_effect: bool = True) -> list[tuple[str,
             ("comparison", describe_contrast(contrast_of(design), names, bool(design.states)))
         )
     terms = f"{counted(design.p, 'effect term')} and {counted(design.q, 'control term')}"
-    what = "of the average effect " if design.hypothesis == "average" else ""
+    what = _TESTED.get(design.hypothesis, "")
+    if sides := side_and_margin(design):
+        what += f"({sides}) "
+    if design.moderator:
+        terms += ", and the moderator in both"
     each = " in each state" if design.states else ""
     return [*facts, ("test", f"{what}at level {design.alpha:g} with {terms}{each}")]
+
+
+def side_and_margin(design: Design) -> str:
+    """Empty for the usual test, which is two-sided about no effect."""
+    is_greater = design.alternative == "greater"
+    margin = f"a margin of {design.margin:.4g}"
+    if outcome_of(design).words.ratio:
+        margin += f" on the log scale, a ratio of {np.exp(design.margin):.4g}"
+    if design.alternative == "two-sided":
+        return f"two-sided, against {margin}" if design.margin else ""
+    if design.margin:
+        return f"one-sided, for a value {'above' if is_greater else 'below'} {margin}"
+    return f"one-sided, for {'an increase' if is_greater else 'a decrease'}"
 
 
 def _by_group(design: Design, key: str) -> str:
@@ -96,10 +130,11 @@ def describe_effects(design: Design, effects: Mapping[str, Curve]) -> str:
 
 
 def _effect_facts(design: Design) -> list[tuple[str, str]]:
-    if design.relative_risk is None:
+    if (scale := effect_scale(design)) == "effect":
         return [(effect_name(design), _by_group(design, "effect"))]
     own = {name: s["effect"] for name, s in (design.states or {}).items() if "effect" in s}
-    facts = [(outcome_of(design).words.ratio, describe_curve(design.relative_risk))]
+    name = outcome_of(design).words.ratio if scale == "relative_risk" else scale.replace("_", " ")
+    facts = [(name, describe_curve(getattr(design, scale)))]
     if own:
         facts.append((effect_name(design), describe_curve(own)))
     return facts
@@ -138,6 +173,8 @@ def truth_facts(truth: Truth) -> list[tuple[str, str]]:
             details = ", ".join(f"{key} {item}" for key, item in value.items() if key != "kind")
             kind = "autoregressive" if value["kind"] == "ar" else value["kind"]
             return f"{kind} ({details})" if details else str(kind)
+        if name == "pilot":
+            return "a pilot's own people, resampled"
         if name == "learner":
             return (
                 OWN_LEARNER
@@ -155,18 +192,27 @@ def truth_facts(truth: Truth) -> list[tuple[str, str]]:
     return [(labels[name], describe(name, value)) for name, value in stated if labels[name]]
 
 
+def in_force(facts: list[tuple[str, str]], truth: OneTruth) -> list[tuple[str, str]]:
+    """A design's facts, less the availability if a pilot's people take its place."""
+    is_replaced = isinstance(truth, Truth) and truth.pilot is not None
+    return [fact for fact in facts if not (is_replaced and fact[0] == "availability")]
+
+
 def in_words(facts: list[tuple[str, str]]) -> str:
     return "; ".join(value if what == "length" else f"{what} {value}" for what, value in facts)
 
 
-def assumptions(design: Design, truth: OneTruth, *, with_effect: bool = True) -> str:
+def assumptions(
+    design: Design, truth: OneTruth, *, with_effect: bool = True, with_test: bool = True
+) -> str:
     if callable(truth):
         planned = dict(design_facts(design))
         return (
             "Your own function made the data, so its assumptions hold and not the design's. "
             f"Analysed as planned: {planned['length']}; test {planned['test']}."
         )
-    text = f"Assumes {in_words(design_facts(design, with_effect=with_effect))}."
+    stated = in_force(design_facts(design, with_effect=with_effect), truth)
+    text = f"Assumes {in_words(stated if with_test else stated[:-1])}."
     facts = truth_facts(truth) if truth else []
     return f"{text} Allows for {in_words(facts)}." if facts else text
 

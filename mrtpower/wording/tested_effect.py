@@ -6,10 +6,10 @@ import numpy as np
 
 from mrtpower.checks.arrays import Floats
 from mrtpower.design.design import Design, outcome_of
-from mrtpower.design.design_fields import unit_of
+from mrtpower.design.design_fields import RAMP, unit_of
 from mrtpower.design.groups import group_names
+from mrtpower.design.hypothesis import contrast_of
 from mrtpower.design.scenario import Scenario
-from mrtpower.design.schedule import contrast_of
 from mrtpower.wording.assumptions import effect_name
 
 
@@ -61,6 +61,13 @@ def tested_effect(scenario: Scenario) -> TestedEffect:
     is_open = scenario.schedule.prob > 0
     effect = scenario.effect * unit_of(design)
     rows = contrast_of(design)
+    if design.hypothesis == "moderation":
+        assert scenario.moderator is not None
+        slope = scenario.moderator.slope * unit_of(design)
+        kind = f"change in the {effect_name(design)}"
+        return TestedEffect(slope, abs(slope), kind, " for each SD of the moderator", False)
+    if design.hypothesis == "trend":
+        return _tested_trend(scenario, rows)
     means = rows @ (np.sum(effect * is_open, axis=0) / is_open.sum(axis=0))
 
     def over_time(row: Floats) -> Floats:
@@ -77,7 +84,27 @@ def tested_effect(scenario: Scenario) -> TestedEffect:
     if len(rows) > 1:
         whose += " (the largest of those tested)"
     is_ratio = bool(outcome_of(design).words.ratio)
+    size = size or abs(design.margin)
     return TestedEffect(float(means[largest]), size, kind, whose, is_ratio)
+
+
+def _tested_trend(scenario: Scenario, rows: Floats) -> TestedEffect:
+    """A line's slope; or for several terms, how far the effect moves."""
+    design = scenario.design
+    schedule = scenario.schedule
+    curves = scenario.effect @ rows.T * unit_of(design)
+    largest = int(np.ptp(curves, axis=0).argmax())
+    size = float(np.abs(curves).mean(axis=0).max())
+    whose = _in_words(design, rows[largest])[1]
+    if (quantity := schedule.hypothesis.quantity) is None:
+        kind = f"range in the {effect_name(design)}"
+        moved = float(np.ptp(curves[:, largest]))
+        return TestedEffect(moved, size, kind, f" over the trial{whose}", False)
+    cells = scenario.cells(scenario.effect, scenario.observed)
+    beta = np.linalg.solve(*cells.projection())
+    slope = float(quantity[: beta.size] @ beta) * unit_of(design)
+    each = " a day" if design.effect_basis in (None, RAMP) else " for each unit of its term"
+    return TestedEffect(slope, size, f"change in the {effect_name(design)}", each + whose, False)
 
 
 def _in_words(design: Design, row: Floats) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Users' R functions as Python sees them: a generator, a learner and a regressor."""
 
 import json
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +56,24 @@ class LearnerInR:
         if "error" in reply:
             raise RuntimeError(f"for person {reply['person']}, {reply['error']}")
         return reply["answers"]
+
+
+@dataclass(frozen=True, repr=False)
+class AnalysisInR:
+    """An R function that analyses a trial, as Python calls it."""
+
+    run: Any
+    can_fork: bool
+
+    def __call__(self, trial: Any) -> Any:
+        # The same trial gets the same random numbers, in whichever process it is analysed.
+        frame = json_text(_wire.encode_frame(trial))
+        reply = json.loads(
+            self.run(f'{{"analyse": {frame}, "seed": {zlib.crc32(frame.encode()) >> 1}}}')
+        )
+        if "error" in reply:
+            raise RuntimeError(reply["error"])
+        return reply.get("p_value")
 
 
 class RegressorInR:

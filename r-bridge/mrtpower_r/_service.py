@@ -23,7 +23,7 @@ from mrtpower_r import _callbacks, _wire
 from mrtpower_r._names import RNames
 
 # Both sides of the bridge must speak the same version of it.
-PROTOCOL = 6
+PROTOCOL = 7
 Reply = dict[str, Any]
 
 
@@ -62,6 +62,8 @@ def _decoded(value: dict[str, Any], generator: Callable[[str], Any] | None) -> A
         return _callbacks.GeneratorInR(generator, **value["fields"])
     if kind == "learner":
         return _callbacks.LearnerInR(generator, **value["fields"])
+    if kind == "analysis":
+        return _callbacks.AnalysisInR(generator, **value["fields"])
     if kind == "regressor":
         return _callbacks.RegressorInR(generator)
     if kind == "package":
@@ -96,9 +98,30 @@ def _plain_call(name: str) -> Callable[..., Reply]:
 
 
 def _plan(**arguments: Any) -> Reply:
+    return _of_plan(mrt.plan(**arguments))
+
+
+def _cheapest(**arguments: Any) -> Reply:
+    best = mrt.cheapest(**arguments)
+    reply = _described(best)
+    surface = best.surface.to_dataframe().reset_index()
+    reply["value"] |= {"surface": _wire.encode_frame(surface), "plan": _of_plan(best.plan)}
+    return reply
+
+
+def _from_pilot(**arguments: Any) -> Reply:
+    pilot = mrt.from_pilot(**arguments)
+    reply = _described(pilot)
+    try:
+        reply["value"]["resampled"] = pilot.resampled.to_dict()
+    except InputError as error:  # R raises it if that truth is used.
+        reply["value"]["resampled"] = {"refusal": error.note}
+    return reply
+
+
+def _of_plan(plan: Any) -> Reply:
     from mrtpower.bridge.plans import plan_state
 
-    plan = mrt.plan(**arguments)
     reply = _described(plan)
     reply["value"] |= {"paragraph": plan.paragraph(), "state": plan_state(plan)}
     return reply
@@ -145,9 +168,14 @@ def _on_fit(state: str, method: str, **arguments: Any) -> Reply:
     from mrtpower.bridge.models import QUESTIONS
 
     result = fit_from(state)
+    if arguments.get("alternative", "") is None:  # The fit's own
+        del arguments["alternative"]
     found = (QUESTIONS.get(method) or getattr(type(result), method))(result, **arguments)
     if method == "test":
-        return {"value": vars(found), "text": str(found)}
+        return {
+            "value": {k: v for k, v in vars(found).items() if k != "notes"},
+            "text": repr(found),
+        }
     return {"value": found if method == "summary" else _wire.encode_frame(found)}
 
 
@@ -206,6 +234,8 @@ def _plot(what: str, file: str, **arguments: Any) -> Reply:
         arguments["result"] = fit_from(arguments.pop("state"))
     elif what == "sweep":
         arguments["dataset"] = sweep_from(arguments.pop("state"))
+    elif what == "cheapest":
+        arguments = {"result": mrt.cheapest(**arguments)}
     elif what == "stress":
         arguments = {"result": mrt.stress_test(**arguments)}
     save_plot(lambda ax: getattr(mrt, f"plot_{what}")(**arguments, ax=ax), file)
@@ -236,11 +266,15 @@ _SPECIAL: Mapping[str, Callable[..., Reply]] = {
     "read_curve": lambda **arguments: {"value": mrt.read_curve(**arguments)},
     **{name: _fit_call(name) for name in ("fit", "fit_distal", "fit_mediation")},
     "plan": _plan,
+    "cheapest": _cheapest,
+    "from_pilot": _from_pilot,
+    "adjust": lambda plan, fits: {"value": plan.adjust(fits)},
     "on_plan": lambda plan, method, path: {"value": getattr(plan, method)(path)},
     "effect_curve": _effect_curve,
     "series": _series,
     "sweep_variable": _sweep_variable,
     "stress_test": _stress_test,
+    "schedule": lambda design: {"value": _wire.encode_frame(mrt.schedule(design))},
     "binary_size": _binary_size,
     "peer": _peer,
     "on_fit": _on_fit,

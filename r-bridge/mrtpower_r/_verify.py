@@ -12,6 +12,10 @@ from mrtpower import InputError
 from mrtpower.bridge import SampleSize, check_keys, collect_warnings
 from mrtpower_r._session import checks_in_r, plain_conversion, require, to_r
 
+_NOT_IN_R = (
+    *("hypothesis", "adaptive", "states", "cluster_size", "alternative", "margin"),
+    *("lockout", "max_per_day", "moderator", "risk_difference", "odds_ratio"),
+)
 _OUTCOMES = ("continuous", "binary")
 _TOLERANCE = 1e-8
 _FIT_TOLERANCE = 1e-6
@@ -136,7 +140,8 @@ def _known_to_r(design: mrt.Design) -> dict[str, Any]:
     fields = design.to_dict()
     arms = (design.arms or {}).values()
     beyond = {
-        **{name: name in fields for name in ("hypothesis", "adaptive", "states", "cluster_size")},
+        **{name: name in fields for name in _NOT_IN_R},
+        "a curve by time of day": "'time_of_day'" in repr(fields),
         f"a {design.outcome_type} outcome": design.outcome_type not in _OUTCOMES,
         "arms with a base_rate": bool(arms) and "base_rate" in fields,
         "arms with a start_day or no prob": any(set(arm) != {"prob", "effect"} for arm in arms),

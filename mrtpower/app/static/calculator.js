@@ -249,7 +249,12 @@ document.addEventListener("change", ({ target }) => {
 
 document.addEventListener("click", (event) => {
   const { target } = event;
-  const { send: name, cancel, go, jump, copy: source } = target.dataset;
+  const { send: name, cancel, go, jump, copy: source, counts, step } = target.dataset;
+  if (counts) {
+    byId(counts).value = Number(byId(counts).value) + Number(step);
+    target.disabled = true; // Until the form is drawn again, so a count stays within its choices.
+    byId(counts).dispatchEvent(new Event("input", { bubbles: true }));
+  }
   if (name) send(name, true);
   if (cancel) send("cancel", cancel);
   if (go) reveal(control("plan", go)).focus();

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -134,6 +134,12 @@ def _from_design(trial: TrialData, design: Design, at: Ints) -> ModelMatrices:
         stated, stated_controls = (
             np.kron(np.eye(len(state.levels)), each) for each in (stated, stated_controls)
         )
+    numbers: dict[str, Floats] = {}
+    if (column := trial.source.request.moderator_column) is not None:
+        numbers = {column: cast(Floats, trial.variables[column, False])}
+        z, b = (np.column_stack([each, numbers[column]]) for each in (z, b))
+        moderators, names = ([*each, planned_terms.MODERATOR] for each in (moderators, names))
+        stated, stated_controls = (block_diag(each, 1.0) for each in (stated, stated_controls))
     z_span = orthonormalized(z)
     b_span = orthonormalized(np.column_stack([b, *extra.values()]))
     further = [list(extra)[j - len(names)] for j in b_span.kept if j >= len(names)]
@@ -142,11 +148,19 @@ def _from_design(trial: TrialData, design: Design, at: Ints) -> ModelMatrices:
     )
     is_flat = design.p == 1 and design.effect_basis is None
     along = {} if is_flat else {clock: (at // step + 1).astype(np.float64)}
+    along |= numbers
     named = dataclasses.replace(z_span, weights=z_span.weights @ stated)
     b_weights = b_span.weights @ block_diag(stated_controls, np.eye(len(extra)))
     b_span = dataclasses.replace(b_span, weights=b_weights)
     matrices = ModelMatrices(trial, named, moderators, b_span, names + further, added, along)
     _check_enough_people(matrices)
+    if column is not None and len(moderators) - 1 in z_span.dependent:
+        raise UninformedTerms(
+            "`moderator_column` is {column!r}, which does not vary apart from the effect's other "
+            "terms. Name another column.",
+            code="constant_moderator",
+            column=column,
+        )
     if z_span.dependent or min(b_span.dependent, default=len(names)) < len(names):
         where = ""
         day = at // design.per_day

@@ -10,6 +10,8 @@ from mrtpower.design.terms import stated_basis
 from mrtpower.files.factor import Factor
 from mrtpower.formula.terms import INTERCEPT, names_by_arm
 
+MODERATOR = "moderator"
+
 
 def _names(terms: int, letter: str, is_polynomial: bool) -> list[str]:
     if is_polynomial:
@@ -18,6 +20,7 @@ def _names(terms: int, letter: str, is_polynomial: bool) -> list[str]:
 
 
 def moderator_names(design: Design) -> list[str]:
+    """The effect's terms in time."""
     if design.effect_basis == RAMP:
         return [INTERCEPT, RAMP]
     return _names(design.p, "z", design.effect_basis is None)
@@ -28,7 +31,8 @@ def control_names(design: Design) -> list[str]:
 
 
 def term_names(design: Design) -> list[str]:
-    return names_by_arm(moderator_names(design), group_names(design))
+    names = names_by_arm(moderator_names(design), group_names(design))
+    return [*names, MODERATOR] if design.moderator else names
 
 
 def planned_prob(design: Design, at: Ints, state: Factor | None) -> Floats:
@@ -51,6 +55,15 @@ def stated_weights(design: Design, field: str = "effect_basis") -> Floats:
     else:
         stated = stated_basis(design, field)
     return np.asarray(np.triu(np.einsum("ti,tj->ij", basis, stated)))
+
+
+def effect_weights(design: Design) -> Floats:
+    """The effect's `stated_weights`, and after them any moderator's."""
+    weights = stated_weights(design)
+    if design.moderator:
+        weights = np.pad(weights, (0, 1))
+        weights[-1, -1] = 1.0
+    return weights
 
 
 def planned_rows(design: Design, at: Ints) -> Floats:

@@ -123,6 +123,8 @@ def read_columns(opened: TrialTable) -> Readings:
     fields = fields_by_column(opened.moderators, opened.controls)
     in_formulas = {key: column(field, key[0]) for key, field in fields.items()}
     variables = read_variables(in_formulas)
+    if (name := request.moderator_column) is not None:
+        variables[name, False] = column("moderator_column", name).numbers()
     by_column |= {name: values for (name, _), values in variables.items()}
     in_seconds = tuple(
         name

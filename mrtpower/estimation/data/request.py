@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from mrtpower.checks import limits, valid
 from mrtpower.checks.fields import (
     COUNT,
+    NUMBER,
     SWITCH,
     Range,
     Takes,
@@ -20,7 +21,7 @@ from mrtpower.checks.notes import Phrase
 from mrtpower.checks.problems import InputError
 from mrtpower.design.contrasts import ContrastLike
 from mrtpower.design.design import Design, schedule_of
-from mrtpower.design.design_fields import CONTRAST, OUTCOME_TYPE
+from mrtpower.design.design_fields import ALTERNATIVE, CONTRAST, OUTCOME_TYPE
 from mrtpower.outcomes.outcome import Outcome, outcome_named
 
 Probability: TypeAlias = float | str | Mapping[Any, float | str]
@@ -140,6 +141,18 @@ class Request:
     centred: bool = declare(
         False, SWITCH, "For a ratio, centre the treatment in the exponent too, and use no weights."
     )
+    alternative: str | None = declare(
+        None, ALTERNATIVE, "The side of the fit's own test. By default the design's, or two-sided."
+    )
+    margin: float | None = declare(
+        None,
+        NUMBER,
+        "What that test sets its one quantity against, on the coefficients' scale. By default the "
+        "design's, or 0.",
+    )
+    moderator_column: str | None = declare(
+        None, COLUMN, "Column of a design's moderator. By default moderator."
+    )
 
     def __post_init__(self) -> None:
         parse_fields(self)
@@ -155,6 +168,13 @@ class Request:
                 "put the column in `moderators`.",
                 code="state_without_design",
                 state=self.state,
+            )
+        if self.moderator_column is not None and not (self.design and self.design.moderator):
+            raise InputError(
+                "`moderator_column` is {column!v}, but there is no design with a moderator. Give "
+                "that design, or put the column in `moderators`.",
+                code="moderator_without_design",
+                column=self.moderator_column,
             )
         if self.cluster is None and self.cluster_weight != "cluster":
             raise InputError(
@@ -255,6 +275,8 @@ class Request:
         for name, is_needed in (("state", design.states), ("cluster", design.cluster_size)):
             if is_needed and getattr(self, name) is None:
                 vars(self)[name] = name
+        if design.moderator and self.moderator_column is None:
+            vars(self)["moderator_column"] = "moderator"
         if self.contrast is None:
             vars(self)["contrast"] = design.contrast
 
@@ -269,8 +291,16 @@ class Request:
             for given in (self.prob, self.numerator_prob)
             for value in (given.values() if isinstance(given, Mapping) else [given])
         ]
-        named = (self.id, self.outcome, self.treatment, self.availability, self.time, *probs)
-        return [name for name in (*named, self.state, self.cluster) if isinstance(name, str)]
+        named: tuple[Any, ...] = (
+            self.id,
+            self.outcome,
+            self.treatment,
+            self.availability,
+            self.time,
+            *probs,
+        )
+        named += self.state, self.cluster, self.moderator_column
+        return [name for name in named if isinstance(name, str)]
 
 
 PILOT_FIELDS = (

@@ -78,6 +78,8 @@ def open_table(
         outcome_columns = [name for name, _ in columns_used(expression)]
     _refuse_two_roles(table, request, has_own_outcome=expression is None)
     used = fields_by_column(moderators, controls)
+    if request.moderator_column is not None:
+        used[request.moderator_column, False] = "moderator_column"
     _refuse_what_follows_randomization(table, request, used, outcome_columns)
 
     availability = np.ones(len(table))

@@ -51,6 +51,9 @@ def fit(
     window_weight: str = "standard",
     aggregate: str | None = None,
     centred: bool = False,
+    alternative: str | None = None,
+    margin: float | None = None,
+    moderator_column: str | None = None,
     **options: Unpack[ReadArguments],
 ) -> Fit:
     """Estimate and test the proximal causal excursion effect of treatment.

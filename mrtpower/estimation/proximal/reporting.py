@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mrtpower.checks.problems import warn_of_each
 from mrtpower.design.design import schedule_of
-from mrtpower.design.schedule import average_terms
 from mrtpower.estimation.data.model_matrices import ModelMatrices
 from mrtpower.estimation.data.planned_terms import to_terms
+from mrtpower.estimation.proximal.as_planned import departure_notes, scale_warnings
 from mrtpower.estimation.results.effect_model import EffectModel, Profile, contrast_rows
 from mrtpower.estimation.results.estimand import estimand_notes
 from mrtpower.estimation.results.fit import USUAL_LEVEL, ByRow, Fit
+from mrtpower.estimation.results.inference import TWO_SIDED
 from mrtpower.estimation.results.prediction import terms_made
 from mrtpower.estimation.results.profiles import planned_profile, profiles_of
 from mrtpower.estimation.solvers.sandwich import EffectEstimate
@@ -23,10 +25,15 @@ def model_of(matrices: ModelMatrices, effect: EffectEstimate) -> EffectModel:
     reference = trial.source.options.reference
     groups = trial.state.levels if trial.state else trial.arms
     of_states = trial.state is not None
-    averages = None
-    if request.design is not None and request.design.hypothesis == "average":
-        schedule = schedule_of(request.design)
-        averages = average_terms(schedule.own_terms, schedule.prob)
+    averages = within = None
+    alternative = request.alternative
+    margin = request.margin
+    if (design := request.design) is not None:
+        within = schedule_of(design).hypothesis.within
+        if within is not None and design.hypothesis == "average":
+            averages = within[:, 0]
+        alternative = alternative or design.alternative
+        margin = design.margin if margin is None else margin
     return EffectModel(
         effect=effect,
         to_terms=to_terms(matrices.moderators.weights, trial.treated.shape[1]),
@@ -38,6 +45,10 @@ def model_of(matrices: ModelMatrices, effect: EffectEstimate) -> EffectModel:
         of_states=of_states,
         to_design=matrices.to_design,
         averages=averages,
+        within=within,
+        hypothesis=design.hypothesis if design else "curve",
+        alternative=alternative or TWO_SIDED,
+        margin=margin or 0.0,
     )
 
 
@@ -52,19 +63,25 @@ def report(matrices: ModelMatrices, effect: EffectEstimate, warnings: Sequence[s
         ),
         terms=terms_made(trial.source, trial.variables, matrices.learnt),
     )
-    return Fit(
+    by_row = _by_row(matrices, effect)
+    about_scale = list(scale_warnings(trial, model, by_row.residuals))
+    warn_of_each(about_scale)
+    result = Fit(
         outcome=trial.source.outcome_name,
         outcome_type=request.kind.name,
         participants=len(trial.people.levels),
         rows=trial.rows.size,
         controls=tuple(matrices.control_names),
         correction=request.correction,
-        notes=(*warnings, *estimand_notes(matrices)),
+        notes=(*warnings, *about_scale, *departure_notes(request), *estimand_notes(matrices)),
         _model=model,
         clusters=len(trial.clusters.levels) if trial.clusters else None,
         level=USUAL_LEVEL if request.design is None else round(1 - request.design.alpha, 15),
-        _by_row=_by_row(matrices, effect),
+        _by_row=by_row,
     )
+    if model.margin or model.alternative != TWO_SIDED:
+        result.test()  # It refuses a joint test now, and not when the fit is printed.
+    return result
 
 
 def _by_row(matrices: ModelMatrices, effect: EffectEstimate) -> ByRow:

@@ -11,7 +11,7 @@ from mrtpower.checks.arrays import Floats
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed, suggestion
 from mrtpower.design.bases import orthonormalized
-from mrtpower.design.contrasts import parse_contrast, tested_rows
+from mrtpower.design.contrasts import contrast_within, parse_contrast, tested_rows
 from mrtpower.estimation.results.prediction import EffectTerms, terms_at
 from mrtpower.estimation.solvers.sandwich import EffectEstimate
 from mrtpower.formula.terms import INTERCEPT, columns_by_term
@@ -31,7 +31,8 @@ class EffectModel:
 
     `arms` names the states instead, if `of_states`; or the parts of a mediated effect. With a
     design, `to_design` leads to its own basis, in which `averages` has each group's mean terms if
-    the hypothesis is about those.
+    the hypothesis is about those. `within` is the design's `Hypothesis.within`, and
+    `alternative` and `margin` are those of the fit's own test.
     """
 
     effect: EffectEstimate
@@ -46,11 +47,27 @@ class EffectModel:
     averages: Floats | None = None  # (K, p)
     to_controls: Floats | None = None  # (q, q)
     terms: EffectTerms | None = None
+    within: Floats | None = None
+    hypothesis: str = "curve"
+    alternative: str = "two-sided"
+    margin: float = 0.0
+
+    @property
+    def _within(self) -> Floats | None:
+        return self.within if self.averages is None else self.averages[:, None]
 
     def tested(self, rows: Floats) -> Floats:
         """L, for a contrast between the groups."""
-        matrix = tested_rows(rows, len(self.names) // rows.shape[1], self.averages)
+        matrix = tested_rows(rows, len(self.names) // rows.shape[1], self._within)
         return matrix if self.to_design is None else matrix @ self.to_design
+
+    def quantity(self, rows: Floats) -> Floats:
+        """(1, K p) a test's one quantity, in the outcome's units."""
+        if self._within is None or self.to_design is None:
+            stated = rows @ self.to_terms
+        else:
+            stated = contrast_within(rows, self._within) @ self.to_design
+        return np.asarray(stated[stated.any(axis=1)][:1])
 
     def weights(self, given: Any) -> Floats:
         """(rows, K p), from weights by name or in order, or several rows of those."""

@@ -9,12 +9,20 @@ import pandas as pd
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats, Ints
-from mrtpower.checks.notes import notes_as_data
+from mrtpower.checks.notes import Note, notes_as_data
 from mrtpower.checks.problems import InputError
 from mrtpower.checks.quoting import listed
 from mrtpower.design.contrasts import ContrastLike, average_contrast, describe_contrast
+from mrtpower.design.design_fields import parse_alternative
 from mrtpower.estimation.results.effect_model import EffectModel, combined, compared, contrast_rows
-from mrtpower.estimation.results.inference import TWO_SIDED, JointTest, intervals, side_of
+from mrtpower.estimation.results.inference import (
+    AS_PLANNED_SIDE,
+    TWO_SIDED,
+    JointTest,
+    intervals,
+    other_side_note,
+    side_of,
+)
 from mrtpower.estimation.results.passages import Passage, as_html, as_text
 from mrtpower.estimation.solvers.sandwich import wald_statistic
 from mrtpower.files.frames import Data
@@ -30,6 +38,18 @@ _HEADINGS = {
     PROXIMAL: "Effect",
     DISTAL: "Distal effect",
     MEDIATION: "Direct and indirect effects",
+}
+_NULLS = {
+    "curve": "no effect",
+    "average": "no average effect",
+    "moderation": "no moderation",
+    "trend": "no change over time",
+}
+_TESTED = {
+    "curve": "the effect",
+    "average": "the average effect",
+    "moderation": "the moderator's slope",
+    "trend": "the slope over time",
 }
 NOT_CAUSAL = "The controls only reduce noise. Their coefficients are not causal effects"
 
@@ -148,7 +168,7 @@ class Fit:
         contrast: ContrastLike | None = None,
         level: float | None = None,
         *,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
     ) -> pd.DataFrame:
         """The fit's own contrast between arms or states, or another, as rows like `tidy`'s.
 
@@ -188,9 +208,12 @@ class Fit:
         if averages is not None and self._model.arms:
             averages = averages.rename(index="average:{}".format)
         parts = self.tidy(level, alternative=alternative), self._comparisons(level, alternative)
-        return pd.concat([part for part in (*parts, averages) if part is not None])
+        tested = self._tested_row(level, alternative)
+        return pd.concat([part for part in (*parts, averages, tested) if part is not None])
 
-    def _averages(self, level: float | None, alternative: str = TWO_SIDED) -> pd.DataFrame | None:
+    def _averages(
+        self, level: float | None, alternative: str = AS_PLANNED_SIDE
+    ) -> pd.DataFrame | None:
         model = self._model
         if model.averages is None or model.to_design is None:
             return None
@@ -217,34 +240,72 @@ class Fit:
         contrast: ContrastLike | None = None,
         *,
         terms: Any = None,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
     ) -> JointTest:
-        """The joint test of the fit's own contrast between arms or states, or of another.
+        """The fit's own test, with any side and margin; or that of another contrast.
 
         `terms` tests instead that some terms are all 0: their names, or rows of weights as for
         `combination`. A one-sided test must be of one coefficient or combination.
         """
         model = self._model
-        side = side_of(alternative)
         null, matrix = self._hypothesis(contrast, terms)
         rank = len(matrix)
-        statistic = wald_statistic(model.effect, matrix)
-        has_several_arms = len(model.arms) > 1 and not model.of_states
-        df = self.df + (len(model.names) - rank) * (has_several_arms and self.analysis == PROXIMAL)
-        test = Test(rank, df, side=side)
-        if not side:
-            return JointTest(null, statistic, rank, df, float(test.p_value(statistic)))
-        if rank > 1:
+        margin = 0.0
+        notes: tuple[Note, ...] = ()
+        if contrast is None and terms is None:
+            notes = self._side_notes(alternative)
+            alternative = self._own_side(alternative)
+            margin = model.margin
+        side = side_of(alternative)
+        if rank > 1 and (side or margin):
             raise InputError(
-                "`alternative` is {alternative!r}, but the test of {null} is of {rank} terms at "
+                "`{name}` is {value!r}, but the test of {null} is of {rank} terms at "
                 "once, and has no sides. Name one in terms, or read each one's test in tidy.",
                 code="side_of_joint_test",
-                alternative=alternative,
+                name="alternative" if side else "margin",
+                value=alternative if side else margin,
                 null=null,
                 rank=rank,
             )
-        chance = float(test.p_value(statistic, np.sign(matrix[0] @ model.effect.estimate)))
-        return JointTest(null, statistic, rank, df, chance, "greater" if side > 0 else "less")
+        if margin:
+            null = f"{self._tested_name} against the margin {margin:.4g}"
+            matrix = model.quantity(model.contrast)
+        statistic = wald_statistic(model.effect, matrix, margin)
+        has_several_arms = len(model.arms) > 1 and not model.of_states
+        df = self.df + (len(model.names) - rank) * (has_several_arms and self.analysis == PROXIMAL)
+        test = Test(rank, df, side=side)
+        chance = float(test.p_value(statistic, np.sign(matrix[0] @ model.effect.estimate - margin)))
+        sided = parse_alternative("alternative", alternative)
+        return JointTest(null, statistic, rank, df, chance, sided, notes)
+
+    @property
+    def _is_one_effect(self) -> bool:
+        return len(self._model.names) == 1 and bool(self._model.contrast[0, 0] == 1)
+
+    def _own_side(self, alternative: str) -> str:
+        return self._model.alternative if alternative is AS_PLANNED_SIDE else alternative
+
+    def _side_notes(self, alternative: str) -> tuple[Note, ...]:
+        planned = self._model.alternative
+        if planned == TWO_SIDED or side_of(self._own_side(alternative)) == side_of(planned):
+            return ()
+        return (other_side_note(alternative, planned),)
+
+    @property
+    def _tested_name(self) -> str:
+        model = self._model
+        name = _TESTED[model.hypothesis]
+        rows = model.contrast[model.contrast.any(axis=1)]
+        return f"{name} ({compared(rows[0], model.arms)})" if model.arms else name
+
+    def _tested_row(self, level: float | None, alternative: str) -> pd.DataFrame | None:
+        """The test's one quantity, if it has a side or a margin that no other table shows."""
+        model = self._model
+        if self._is_one_effect or not (model.margin or model.alternative != TWO_SIDED):
+            return None
+        side = self._own_side(alternative)
+        weights = model.quantity(model.contrast)
+        return self._rows(weights, [self._tested_name], level, side, model.margin)
 
     def _hypothesis(self, contrast: Any, terms: Any) -> tuple[str, Floats]:
         """Its words, and L, whose first row keeps the sign that the user gave."""
@@ -262,7 +323,7 @@ class Fit:
             return f"no effect in {listed(names)}", matrix
         if contrast is not None:
             rows = contrast_rows(contrast, model.arms, model.reference, model.of_states)
-        null = "no effect" if model.averages is None else "no average effect"
+        null = _NULLS[model.hypothesis if model.averages is None else "average"]
         matrix = model.tested(rows)
         if self.analysis == MEDIATION:
             null += f" ({listed(combined(row, model.arms).removeprefix('1*') for row in rows)})"
@@ -270,11 +331,22 @@ class Fit:
             null += f" ({describe_contrast(rows, model.arms, model.of_states)})"
         return null, matrix
 
-    def tidy(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
-        """One row a coefficient: estimate, se, interval, t and p-value."""
+    def tidy(
+        self, level: float | None = None, *, alternative: str = AS_PLANNED_SIDE
+    ) -> pd.DataFrame:
+        """One row a coefficient: estimate, se, interval, t and p-value.
+
+        They are two-sided and about 0, unless the one coefficient is what the fit's own test is of.
+        """
+        model = self._model
+        if self._is_one_effect:
+            side = self._own_side(alternative)
+            return self._rows(model.to_terms, model.names, level, side, model.margin)
         return self._table(np.eye(len(self._model.names)), self._model.names, level, alternative)
 
-    def confint(self, level: float | None = None, *, alternative: str = TWO_SIDED) -> pd.DataFrame:
+    def confint(
+        self, level: float | None = None, *, alternative: str = AS_PLANNED_SIDE
+    ) -> pd.DataFrame:
         return self.tidy(level, alternative=alternative)[["lower", "upper"]]
 
     def combination(
@@ -282,7 +354,7 @@ class Fit:
         weights: Mapping[str, float] | Sequence[Any] | Floats,
         level: float | None = None,
         *,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
     ) -> pd.DataFrame:
         """Linear combinations of the coefficients, as rows like those of `tidy`.
 
@@ -297,7 +369,7 @@ class Fit:
         data: Data | Mapping[str, Any] | None = None,
         level: float | None = None,
         *,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
         **options: Unpack[ReadArguments],
     ) -> pd.DataFrame:
         """The effect and its interval at each row of new moderators, such as {"day": [1, 10]}.
@@ -349,18 +421,29 @@ class Fit:
         weights: Floats,
         labels: Sequence[Any],
         level: float | None,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
     ) -> pd.DataFrame:
         return self._rows(weights @ self._model.to_terms, labels, level, alternative)
 
     def _rows(
-        self, weights: Floats, labels: Sequence[Any], level: float | None, alternative: str
+        self,
+        weights: Floats,
+        labels: Sequence[Any],
+        level: float | None,
+        alternative: str,
+        margin: float = 0.0,
     ) -> pd.DataFrame:
         effect = self._model.effect
         is_ratio = bool(self._kind.words.ratio)
         level = self._level(level)
         columns = intervals(
-            weights @ effect.estimate, weights @ effect.root, self.df, level, alternative, is_ratio
+            weights @ effect.estimate,
+            weights @ effect.root,
+            self.df,
+            level,
+            alternative,
+            is_ratio,
+            margin,
         )
         return pd.DataFrame(columns, index=pd.Index(labels, name="term"))
 
@@ -385,6 +468,8 @@ class Fit:
             blocks += ["The contrast, on the same scale:", *self._shown(comparisons)]
         if (averages := self._averages(level, alternative)) is not None:
             blocks += ["Averaged over the days:", *self._shown(averages)]
+        if (tested := self._tested_row(level, alternative)) is not None:
+            blocks += ["What is tested, with its side and margin:", *self._shown(tested)]
         blocks.append(repr(self._own_test(alternative)))
         if self.analysis == MEDIATION:
             blocks += [repr(self.test(part)) for part in self._model.arms]
@@ -393,6 +478,8 @@ class Fit:
             blocks += [f"{NOT_CAUSAL}:", (controls, 5)]
         errors = "corrected for small samples" if self.correction else "uncorrected"
         sides = ""
+        if self._is_one_effect:
+            alternative = self._own_side(alternative)
         if side_of(alternative):
             sides = f", and like the terms' tests one-sided ({alternative})"
         return [
@@ -404,15 +491,13 @@ class Fit:
     def _own_test(self, alternative: str) -> JointTest:
         """One-sided only if it can be."""
         test = self.test()
-        return (
-            self.test(alternative=alternative) if test.rank == 1 and side_of(alternative) else test
-        )
+        return self.test(alternative=alternative) if test.rank == 1 else test
 
     def summary(
         self,
         level: float | None = None,
         *,
-        alternative: str = TWO_SIDED,
+        alternative: str = AS_PLANNED_SIDE,
         show_controls: bool = False,
     ) -> str:
         return as_text(self._blocks(level, alternative, show_controls), self.notes)
@@ -421,16 +506,17 @@ class Fit:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks(None, TWO_SIDED, False), self.notes)
+        return as_html(self._blocks(None, AS_PLANNED_SIDE, False), self.notes)
 
     def to_dict(
-        self, level: float | None = None, *, alternative: str = TWO_SIDED
+        self, level: float | None = None, *, alternative: str = AS_PLANNED_SIDE
     ) -> dict[str, Any]:
         table = self.tidy(level, alternative=alternative)
         test = self._own_test(alternative)
         by_term = ["estimate", "se", "lower", "upper", *table.columns[7:]]
         averages = self._averages(level, alternative)
         contrast = self._comparisons(level, alternative)
+        tested = self._tested_row(level, alternative)
         return {
             "scale": self.scale,
             "contrast": None if contrast is None else contrast.reset_index().to_dict("records"),
@@ -443,14 +529,16 @@ class Fit:
             "participants": self.participants,
             "rows": self.rows,
             "level": self._level(level),
-            "alternative": alternative,
+            "alternative": self._own_side(alternative),
+            "margin": self._model.margin,
+            "tested": None if tested is None else tested.reset_index().to_dict("records"),
             "analysis": self.analysis,
-            "test": vars(test),
+            "test": {name: value for name, value in vars(test).items() if name != "notes"},
             "covariance": self.covariance.to_numpy().tolist(),
             "controls": list(self.controls),
             "outcome": self.outcome,
             "outcome_type": self.outcome_type,
             "correction": self.correction,
-            **notes_as_data(self.notes),
+            **notes_as_data((*self.notes, *test.notes)),
             "format_version": RESULT_FORMAT,
         }

@@ -7,17 +7,29 @@ import numpy as np
 
 from mrtpower.checks import valid
 from mrtpower.checks.arrays import Floats
+from mrtpower.checks.notes import Note, with_notes
+from mrtpower.design.design_fields import SIDES, parse_alternative
+from mrtpower.estimation.data.request import Default
 from mrtpower.sizing.hypothesis_test import Test
 
 TWO_SIDED = "two-sided"
-_SIDES = {TWO_SIDED: 0, "greater": 1, "less": -1}
+# It stands for the side that was planned, where there is one; the same text typed overrides that.
+AS_PLANNED_SIDE = Default(TWO_SIDED)
 
 
 def side_of(alternative: Any) -> int:
     """1 if the alternative is an effect above 0, -1 if below, and 0 if either."""
-    if isinstance(alternative, str):  # R writes two.sided.
-        alternative = alternative.replace(".", "-").replace("_", "-")
-    return _SIDES[valid.choice("alternative", alternative, _SIDES)]
+    return SIDES[parse_alternative("alternative", alternative)]
+
+
+def other_side_note(given: str, planned: str) -> Note:
+    return Note(
+        "`alternative` is {given!r}, and not {planned!r} as planned, so this is not the test "
+        "whose power was found.",
+        code="not_the_planned_side",
+        given=parse_alternative("alternative", given),
+        planned=planned,
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,21 +45,29 @@ class JointTest:
     df: int
     p_value: float
     alternative: str = TWO_SIDED
+    notes: tuple[Note, ...] = ()
 
     def __repr__(self) -> str:
         law = f"referred to F({self.rank}, {self.df})"
         if self.alternative != TWO_SIDED:
             law = f"one-sided ({self.alternative}) by t({self.df})"
-        return (
+        line = (
             f"Test of {self.null}: T-squared = {self.statistic:.4g}, {law}, p = {self.p_value:.3g}."
         )
+        return with_notes([line], self.notes) if self.notes else line
 
 
 def intervals(
-    estimate: Floats, root: Floats, df: int, level: float, alternative: str, is_ratio: bool
+    estimate: Floats,
+    root: Floats,
+    df: int,
+    level: float,
+    alternative: str,
+    is_ratio: bool,
+    margin: float = 0.0,
 ) -> dict[str, Any]:
     """The columns of a table with a row for each estimate."""
-    test = Test(1, df, 1 - valid.fraction("level", level), side_of(alternative))
+    test = Test(1, df, 1 - valid.fraction("level", level), side_of(alternative), margin)
     se = np.linalg.norm(root, axis=1)
     half_width = se * test.critical_t
     t = test.t_ratio(estimate, se)

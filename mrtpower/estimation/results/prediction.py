@@ -37,6 +37,7 @@ class EffectTerms:
     columns: list[tuple[str, bool, dict[str, Any] | None]] = field(default_factory=list)
     in_seconds: list[str] = field(default_factory=list)
     learnt: dict[str, Any] = field(default_factory=dict)
+    moderator_column: str | None = None
 
 
 def terms_made(
@@ -48,7 +49,9 @@ def terms_made(
 
     request = source.request
     if request.design is not None:
-        return EffectTerms(request.design.to_dict(), request.time)
+        return EffectTerms(
+            request.design.to_dict(), request.time, moderator_column=request.moderator_column
+        )
     return EffectTerms(
         formula=str(request.moderators),
         constants={k: constants_of(request.moderators)[k] for k in source.moderators.constants},
@@ -68,6 +71,10 @@ def terms_at(
         values = _from_formula(terms, table)[None]
     else:
         names, values = _from_design(terms.design, terms.time, table)
+        if terms.moderator_column is not None:
+            x = Column(table, "moderator_column", terms.moderator_column).numbers()
+            names.append(terms.moderator_column)
+            values = np.concatenate([values, x[None, :, None]], axis=2)
     used = table.frame.iloc[:, [table.position("moderators", name) for name in names]]
     return used.set_axis(names, axis=1), values
 

@@ -105,7 +105,7 @@ def with_sandwich(rows: Rows, solution: Solution, correction: bool) -> EffectEst
     return EffectEstimate(theta[q:], root[:p, :p], theta[:q], root[p:])
 
 
-def wald_statistic(effect: EffectEstimate, contrast: Floats) -> float:
-    """T² = (L beta)' (L V L')⁻¹ (L beta), for independent rows L."""
+def wald_statistic(effect: EffectEstimate, contrast: Floats, margin: float = 0.0) -> float:
+    """T² = (L beta - margin)' (L V L')⁻¹ (L beta - margin), for independent rows L."""
     root = _triangular_root((contrast @ effect.root).T)
-    return float(np.sum(np.linalg.solve(root, contrast @ effect.estimate) ** 2))
+    return float(np.sum(np.linalg.solve(root, contrast @ effect.estimate - margin) ** 2))

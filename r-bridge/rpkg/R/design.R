@@ -46,10 +46,13 @@ mrt_design <- function(days, per_day = 1, prob = NULL, availability = 1, effect 
                        outcome_type = "continuous", base_rate = NULL, relative_risk = NULL,
                        arms = NULL, contrast = NULL, ..., hypothesis = "curve", adaptive = NULL,
                        states = NULL, transition = NULL, dispersion = NULL, zero_inflation = NULL,
-                       cluster_size = NULL) {
+cluster_size = NULL, alternative = "two-sided", margin = 0, lockout = NULL,
+                       max_per_day = NULL, moderator = NULL, risk_difference = NULL,
+                       odds_ratio = NULL) {
   fields <- given_arguments()
   fields$contrast <- by_name(contrast)
   fields$adaptive <- by_name(adaptive)
+  fields$moderator <- by_name(moderator)
   if (is.list(arms)) fields$arms <- lapply(arms, by_name)
   if (is.list(states)) fields$states <- lapply(states, by_name)
   fields$transition <- in_order_of(transition, names(states))
@@ -75,7 +78,8 @@ mrt_design <- function(days, per_day = 1, prob = NULL, availability = 1, effect 
 mrt_truth <- function(effect = NULL, availability = NULL, mean = NULL, errors = NULL, sd = 1,
                       sd_ratio = 1, effect_sd = 0, dropout = 0, missing = 0, eta = 0, eta1 = 0,
                       eta2 = 0, gamma1 = 0, gamma2 = 0, ..., effect_sd_standardized = FALSE,
-                      learner = NULL, icc = 0, rate_cv = 0, cluster_sd = 0, dropout_day = NULL) {
+                      learner = NULL, icc = 0, rate_cv = 0, cluster_sd = 0, dropout_day = NULL,
+                      slope = NULL, pilot = NULL) {
   fields <- given_arguments()
   # Names such as c(walk = 0.1, stand = 0) are arms; names such as "1", "2" are days.
   if (length(effect) > 1 && !all(grepl("^[0-9]+$", names(effect)))) fields$effect <- by_name(effect)
@@ -102,6 +106,7 @@ mrt_truth <- function(effect = NULL, availability = NULL, mean = NULL, errors = 
 #' mrt_quadratic(initial = 0, mean = 0.1, peak_day = 29)
 #' mrt_ramp(initial = 0, mean = 0.1, peak_day = 10, retained = 0.5)
 #' mrt_weekly(weekday = 0.4, weekend = 0.7)
+#' mrt_time_of_day(c(0.5, 0.9, 0.7))
 #'
 #' file <- tempfile(fileext = ".csv")
 #' write.csv(data.frame(day = 1:3, share = c(0.6, 0.5, 0.4)), file, row.names = FALSE)
@@ -124,6 +129,11 @@ mrt_ramp <- function(initial, mean, peak_day, retained = 1) c(list(shape = "ramp
 #' @rdname curves
 #' @export
 mrt_weekly <- function(weekday, weekend) c(list(shape = "weekly"), given_arguments())
+
+#' @rdname curves
+#' @param values One for each decision of a day.
+#' @export
+mrt_time_of_day <- function(values) c(list(shape = "time_of_day"), given_arguments())
 
 #' @rdname curves
 #' @export

@@ -17,7 +17,7 @@ table_of <- function(fit, level, alternative) {
   if (is_as_fitted(fit, level, alternative)) fit$table else from_fit(fit, "tidy", level = level, alternative = alternative)
 }
 
-is_as_fitted <- function(fit, level, alternative) (is.null(level) || identical(level, fit$level)) && identical(alternative, "two-sided")
+is_as_fitted <- function(fit, level, alternative) (is.null(level) || identical(level, fit$level)) && is.null(alternative)
 
 estimands_of <- function(fit, level, alternative) {
   if (is_as_fitted(fit, level, alternative) && !is.null(fit[["estimands"]])) return(fit$estimands)
@@ -35,7 +35,8 @@ estimands_of <- function(fit, level, alternative) {
 #' @param terms Test instead that these terms are all 0: their names, or a matrix of weights.
 #' @param weights A weight for each term, weights by name, or a matrix of such rows.
 #' @param level,conf.level Level of the intervals: by default the design's, or else 0.95.
-#' @param alternative \code{"two-sided"}, \code{"greater"} or \code{"less"}.
+#' @param alternative \code{"two-sided"}, \code{"greater"} or \code{"less"}. By default the fit's own test
+#'   has the side that was planned, and all else is two-sided.
 #' @param parm The terms wanted; all by default.
 #' @param newdata Values of the moderators: a data frame, a list or a file. Polynomials, splines and
 #'   levels are the fit's own.
@@ -67,7 +68,7 @@ NULL
 
 #' @rdname fit_methods
 #' @export
-mrt_test <- function(fit, contrast = NULL, terms = NULL, alternative = "two-sided") {
+mrt_test <- function(fit, contrast = NULL, terms = NULL, alternative = NULL) {
   if (is.numeric(terms) || is.list(terms)) terms <- as_weights(terms)
   asked <- on_fit(fit, "test", contrast = by_name(contrast), terms = terms, alternative = alternative)
   result_of("on_fit", asked, "mrt_test")
@@ -75,13 +76,13 @@ mrt_test <- function(fit, contrast = NULL, terms = NULL, alternative = "two-side
 
 #' @rdname fit_methods
 #' @export
-mrt_contrast <- function(fit, contrast = NULL, level = NULL, alternative = "two-sided") {
+mrt_contrast <- function(fit, contrast = NULL, level = NULL, alternative = NULL) {
   from_fit(fit, "contrast", contrast = by_name(contrast), level = level, alternative = alternative)
 }
 
 #' @rdname fit_methods
 #' @export
-mrt_combination <- function(fit, weights, level = NULL, alternative = "two-sided") {
+mrt_combination <- function(fit, weights, level = NULL, alternative = NULL) {
   from_fit(fit, "combination", weights = as_weights(weights), level = level, alternative = alternative)
 }
 
@@ -92,7 +93,7 @@ mrt_control_coefficients <- function(fit, level = NULL) from_fit(fit, "control_c
 #' @rdname fit_methods
 #' @importFrom stats coef confint nobs predict vcov
 #' @export
-predict.mrt_fit <- function(object, newdata = NULL, level = NULL, alternative = "two-sided", ...) {
+predict.mrt_fit <- function(object, newdata = NULL, level = NULL, alternative = NULL, ...) {
   warn_of_unused(...)
   if (is.list(newdata) && !is.data.frame(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
   values <- in_fitted_units(newdata, attr(object, "time_kinds"))
@@ -130,7 +131,7 @@ nobs.mrt_fit <- function(object, ...) {
 
 #' @rdname fit_methods
 #' @export
-confint.mrt_fit <- function(object, parm, level = NULL, ..., alternative = "two-sided") {
+confint.mrt_fit <- function(object, parm, level = NULL, ..., alternative = NULL) {
   warn_of_unused(...)
   table <- table_of(object, level, alternative)
   if (is.null(level)) level <- object$level
@@ -146,7 +147,7 @@ confint.mrt_fit <- function(object, parm, level = NULL, ..., alternative = "two-
 
 #' @rdname fit_methods
 #' @export
-summary.mrt_fit <- function(object, ..., level = NULL, alternative = "two-sided", show_controls = FALSE) {
+summary.mrt_fit <- function(object, ..., level = NULL, alternative = NULL, show_controls = FALSE) {
   warn_of_unused(...)
   table <- table_of(object, level, alternative)
   if (!identical(table, object$table) || !isFALSE(show_controls)) {
@@ -165,7 +166,7 @@ as_tidy <- function(frame) if (requireNamespace("tibble", quietly = TRUE)) tibbl
 
 #' @rdname fit_methods
 #' @exportS3Method generics::tidy
-tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = level, exponentiate = FALSE, alternative = "two-sided", ..., level = NULL) {
+tidy.mrt_fit <- function(x, conf.int = TRUE, conf.level = level, exponentiate = FALSE, alternative = NULL, ..., level = NULL) {
   warn_of_unused(...)
   table <- in_their_words(estimands_of(x, conf.level, alternative), c(level = "conf.level"))
   if (exponentiate) {

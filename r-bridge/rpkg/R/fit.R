@@ -105,7 +105,8 @@ mrt_fit <- function(data, id = "id", outcome = "outcome", treatment = "treatment
                     correction = TRUE, outcome_type = "continuous", reference = NULL,
                     contrast = NULL, ..., design = NULL, time = NULL, state = NULL, cluster = NULL,
                     cluster_weight = "cluster", lag = 0, window = 1, window_weight = "standard",
-                    aggregate = NULL, centred = FALSE, subset = NULL) {
+                    aggregate = NULL, centred = FALSE, alternative = NULL, margin = NULL,
+                    moderator_column = NULL, subset = NULL) {
   if (missing(data)) data <- columns_in(parent.frame(), id)
   outcome <- outcome_given(substitute(outcome), outcome, data, parent.frame())
   # A design settles what is left out, so Python must know what that is.
@@ -114,7 +115,7 @@ mrt_fit <- function(data, id = "id", outcome = "outcome", treatment = "treatment
 }
 
 # The arguments whose columns a fit keeps, as lm keeps its model frame.
-ROLES <- c("id", "outcome", "treatment", "moderators", "controls", "cluster", "state", "time")
+ROLES <- c("id", "outcome", "treatment", "moderators", "controls", "cluster", "state", "time", "moderator_column")
 
 fit_of <- function(name, arguments) {
   result <- result_of(name, data_arguments(arguments), "mrt_fit")

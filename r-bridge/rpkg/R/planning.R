@@ -38,10 +38,39 @@
 #' @export
 mrt_plan <- function(design, solve_for = NULL, power = 0.8, n = NULL, truth = NULL,
                      method = "auto", seed = 1, half_width = NULL, assurance = NULL,
-                     max_days = 730, replicates = NULL, threads = NULL, title = NULL) {
-  plan <- result_of("plan", given_arguments())
+                     max_days = 730, replicates = NULL, threads = NULL, title = NULL,
+                     multiplicity = "holm", require = "each", weights = NULL) {
+  arguments <- given_arguments()
+  arguments$weights <- by_name(weights)
+  plan_of(call_python("plan", arguments), arguments)
+}
+
+plan_of <- function(reply, arguments) {
+  plan <- as_result(reply, "plan", arguments)
   plan$truth_powers <- unlist(plan$truth_powers)
+  if (!is.null(plan[["aims"]])) {
+    plan$powers <- unlist(plan$powers)
+    plan$aims <- lapply(plan$aims, function(aim) replace(aim, "design", list(as_design(aim$design))))
+  }
   plan
+}
+
+#' @rdname mrt_plan
+#' @param multiplicity For several aims, which are given as a named list of designs (or of lists of
+#'   a design and its own truth): \code{"holm"}, \code{"bonferroni"}, \code{"sequence"} or \code{"none"}.
+#' @param require Whether \code{"each"} aim must have the power, or the chance of detecting \code{"all"}.
+#' @param weights For Bonferroni, each aim's share of the level.
+#' @param fits Each aim's fit or p-value, by name. \code{mrt_adjust} gives their adjusted p-values.
+#' @examples
+#' evening <- mrt_design(days = 42, prob = 0.5, availability = 0.9, effect = 0.14)
+#' both <- mrt_plan(list(suggestions = design, planning = evening))
+#' both$powers
+#' mrt_adjust(both, c(suggestions = 0.01, planning = 0.04))
+#' @export
+mrt_adjust <- function(plan, fits) {
+  if (is.null(as_plan(plan)[["aims"]])) input_error("plan has one aim, so there is nothing to adjust. Read the fit's own p-value.")
+  p_values <- lapply(as.list(fits), function(each) if (inherits(each, "mrt_fit")) each[["p_value"]] else each)
+  unlist(call_python("adjust", list(plan = plan, fits = p_values))$value)
 }
 
 as_plan <- function(plan) {

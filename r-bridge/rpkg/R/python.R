@@ -1,6 +1,6 @@
 # Calling the Python side.
 
-PROTOCOL <- 6
+PROTOCOL <- 7
 bridge <- new.env()
 
 # `about` holds the code, the field and the values of the note behind it.
@@ -55,6 +55,18 @@ seeded_for_python <- function(answer) {
 
 generator_for_python <- function(generator) {
   seeded_for_python(function(request) encode(list(trial = generator(as_design(request$design), request$n))))
+}
+
+# Python has one way back into R, so any other request is passed on to `otherwise`.
+analysis_for_python <- function(analysis, otherwise) {
+  force(otherwise)
+  analyse <- seeded_for_python(function(request) {
+    found <- analysis(decode(request$analyse))
+    if (is.list(found)) found <- c(found[["p_value"]], found[["p.value"]])
+    if (length(found) != 1 || !(is.numeric(found) || is.na(found))) stop("it returned no one p-value, nor a fit")
+    if (is.na(found)) "{}" else encode(list(p_value = unname(found)))
+  })
+  function(request) if (startsWith(request, '{"analyse"')) analyse(request) else otherwise(request)
 }
 
 regressor_for_python <- function(regressor) {
@@ -114,6 +126,7 @@ call_python <- function(name, arguments) {
   } else if (length(bridge$learners)) {
     learners_for_python(bridge$learners)
   }
+  if (is.function(arguments[["analysis"]])) callback <- analysis_for_python(arguments$analysis, callback)
   reply <- parse_reply(bridge$transport(request, callback))
   for (j in seq_along(reply$warnings)) warn_in_r(reply$warnings[j], parse_reply(reply$about_warnings[j]))
   if (identical(reply$kind, "input")) input_error(reply$error, reply[["about"]])

@@ -1,11 +1,15 @@
 # Results are plain lists that carry their own text, so they print without Python.
 
 result_of <- function(name, arguments, class = paste0("mrt_", name)) {
-  reply <- call_python(name, arguments)
+  as_result(call_python(name, arguments), name, arguments, class)
+}
+
+as_result <- function(reply, name, arguments, class = paste0("mrt_", name)) {
   value <- reply$value
   if (!is.null(value[["design"]])) value$design <- as_design(value$design)
   if (!is.null(value[["truth"]])) value$truth <- with_learner(as_truth(value$truth), arguments[["truth"]])
   if (identical(name, "stress_test")) value$truths <- lapply(value$truths, function(each) with_learner(as_truth(each), arguments[["truth"]]))
+  if (!is.null(value[["resampled"]])) value$resampled <- as_truth(value$resampled)
   if (!is.null(value[["notes"]])) value$notes <- as.character(value$notes)
   structure(value, text = reply$text, class = c(class, "mrt_result"))
 }
@@ -46,7 +50,7 @@ summary.mrt_result <- function(object, ...) {
 #' @export
 as.data.frame.mrt_result <- function(x, row.names = NULL, optional = FALSE, ...) {
   warn_of_unused(...)
-  for (table in c("table", "estimates", "cells")) {
+  for (table in c("table", "estimates", "cells", "surface")) {
     if (is.data.frame(x[[table]])) return(x[[table]])
   }
   fields <- unclass(x)[setdiff(names(x), c("notes", "format_version", "state", "paragraph", "truth_powers"))]

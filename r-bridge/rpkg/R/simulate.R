@@ -21,6 +21,8 @@ mrt_simulate_trial <- function(design, n, truth = NULL, seed = NULL, replicate =
 #' @param replicate Which of the trials of \code{mrt_simulate_power}, from 0.
 #' @param backend Where to run, such as \code{\link{mrt_dask_backend}()}; by default, here.
 #' @param null Give its twin without the effect?
+#' @param analysis In place of the planned one, a \code{function(data)} that returns a p-value, a
+#'   fit or an \code{htest}. It is far slower, so ask for fewer \code{replicates}.
 #' @return A list with \code{power}, \code{power_se}, \code{type1}, \code{type1_se}, \code{failed}
 #'   and \code{coefficients}; or a data frame.
 #' @examples
@@ -31,7 +33,7 @@ mrt_simulate_trial <- function(design, n, truth = NULL, seed = NULL, replicate =
 #' head(mrt_simulate_trial(design, n = 42))
 #' @export
 mrt_simulate_power <- function(design, n, truth = NULL, replicates = 10000, seed = NULL,
-                               threads = NULL, backend = NULL) {
+threads = NULL, backend = NULL, analysis = NULL) {
   result_of("simulate_power", with_seed(given_arguments()))
 }
 

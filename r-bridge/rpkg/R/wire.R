@@ -66,6 +66,7 @@ encode_fields <- function(fields) {
   }
   items <- vapply(fields, encode, "")
   if (is.function(fields[["learner"]])) items[["learner"]] <- tagged("learner", list(number = enlist(fields$learner), can_fork = can_fork(fields$learner)))
+  if (is.function(fields[["analysis"]])) items[["analysis"]] <- tagged("analysis", list(can_fork = can_fork(fields$analysis)))
   if (is.function(fields[["outcome_model"]])) items[["outcome_model"]] <- tagged("regressor", list())
   if (inherits(fields[["outcome_model"]], "mrt_package")) items[["outcome_model"]] <- tagged("package", list(name = attr(fields$outcome_model, "name")))
   json_object(as.character(names(fields)), items)
@@ -78,6 +79,7 @@ encode <- function(x) {
   if (is.data.frame(x)) return(encode_frame(x))
   if (is.function(x)) return(tagged("generator", list(can_fork = can_fork(x))))
   if (inherits(x, c("formula", "mrt_formula_text"))) return(encode_formula(x))
+  if (inherits(x, "mrt_truth") && !is.null(x[["refusal"]])) input_error(x$refusal, list(code = "cannot_resample"))
   if (inherits(x, "mrt_plan")) return(tagged("plan", list(state = x[["state"]])))
   if (inherits(x, "mrt_effect_curve")) return(tagged("effect_curve", list(state = x$state)))
   if (inherits(x, c("mrt_design", "mrt_truth", "mrt_backend"))) {

@@ -23,7 +23,8 @@
 #'   start_day.
 #' @param contrast What to test among arms or states: 'walk vs stand', weights by name, or a matrix
 #'   with a column for each. By default, the effect of every one.
-#' @param hypothesis What to test: any effect over time, or its average. Either curve or average.
+#' @param hypothesis What to test: any effect, its average, a moderator's slope, or a change over
+#'   time. Either curve or average or moderation or trend.
 #' @param adaptive In place of prob: prob_min and prob_max, within which each person's learner
 #'   chooses, and numerator_prob (0.5), to which the analysis weights.
 #' @param states Contexts or subgroups by name. Each may have a prob, effect, availability, sd (a
@@ -35,3 +36,14 @@
 #' @param zero_inflation A count's share of structural zeros, which base_rate includes. Left out, 0.
 #'   It is at least 0 and below 1.
 #' @param cluster_size People in each cluster, such as a site. It is at least 1.
+#' @param alternative For a test of one quantity, the side of the margin to look on. Either two-
+#'   sided or greater or less.
+#' @param margin That quantity's value under the null hypothesis, in the effect's units (a
+#'   logarithm, for a ratio). A negative one, with greater, tests non-inferiority.
+#' @param lockout Decisions of the same day that are closed after a prompt. It is at least 0.
+#' @param max_per_day The most prompts in a day; the rest of it is closed. It is at least 1.
+#' @param moderator A number, of mean 0 and SD 1, that the effect follows: its slope, in the
+#'   effect's units, and its icc, from 0 (fresh at each decision) to 1 (a baseline score).
+#' @param risk_difference A binary effect as the change in the success rate. It is above -1 and
+#'   below 1.
+#' @param odds_ratio A binary effect as an odds ratio. It is above 0.

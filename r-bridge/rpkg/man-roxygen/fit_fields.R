@@ -27,3 +27,8 @@
 #' @param aggregate Make a window's outcome from each decision's own. Left out, the column already
 #'   spans it. Either max or sum.
 #' @param centred For a ratio, centre the treatment in the exponent too, and use no weights.
+#' @param alternative The side of the fit's own test. By default the design's, or two-sided. Either
+#'   two-sided or greater or less.
+#' @param margin What that test sets its one quantity against, on the coefficients' scale. By
+#'   default the design's, or 0.
+#' @param moderator_column Column of a design's moderator. By default moderator.

@@ -25,3 +25,6 @@
 #' @param cluster_sd SD of the effect between clusters, in the effect's units. It is at least 0.
 #' @param dropout_day The day by which dropout is reached, if not the last. People go on leaving at
 #'   that rate until none are left. It is at least 2.
+#' @param slope The true slope of the effect on the design's moderator.
+#' @param pilot A pilot whose own people are resampled, with their noise, gaps and availability.
+#'   from_pilot makes such a truth.

@@ -6,6 +6,7 @@
 \alias{mrt_quadratic}
 \alias{mrt_ramp}
 \alias{mrt_weekly}
+\alias{mrt_time_of_day}
 \alias{mrt_read_curve}
 \title{Shapes of curves}
 \usage{
@@ -16,6 +17,8 @@ mrt_quadratic(initial, mean, peak_day)
 mrt_ramp(initial, mean, peak_day, retained = 1)
 
 mrt_weekly(weekday, weekend)
+
+mrt_time_of_day(values)
 
 mrt_read_curve(path, column = NULL, ...)
 }
@@ -31,6 +34,8 @@ mrt_read_curve(path, column = NULL, ...)
 \item{weekday}{One value, or five from Monday. Day 1 is a Monday.}
 
 \item{weekend}{One value or two.}
+
+\item{values}{One for each decision of a day.}
 
 \item{path}{A file with one value a day or a decision.}
 
@@ -55,6 +60,7 @@ mrt_linear(initial = 0.15, mean = 0.1)
 mrt_quadratic(initial = 0, mean = 0.1, peak_day = 29)
 mrt_ramp(initial = 0, mean = 0.1, peak_day = 10, retained = 0.5)
 mrt_weekly(weekday = 0.4, weekend = 0.7)
+mrt_time_of_day(c(0.5, 0.9, 0.7))
 
 file <- tempfile(fileext = ".csv")
 write.csv(data.frame(day = 1:3, share = c(0.6, 0.5, 0.4)), file, row.names = FALSE)

@@ -16,15 +16,15 @@
 \alias{glance.mrt_fit}
 \title{Tests, predictions and tables from a fit}
 \usage{
-mrt_test(fit, contrast = NULL, terms = NULL, alternative = "two-sided")
+mrt_test(fit, contrast = NULL, terms = NULL, alternative = NULL)
 
-mrt_contrast(fit, contrast = NULL, level = NULL, alternative = "two-sided")
+mrt_contrast(fit, contrast = NULL, level = NULL, alternative = NULL)
 
-mrt_combination(fit, weights, level = NULL, alternative = "two-sided")
+mrt_combination(fit, weights, level = NULL, alternative = NULL)
 
 mrt_control_coefficients(fit, level = NULL)
 
-\method{predict}{mrt_fit}(object, newdata = NULL, level = NULL, alternative = "two-sided", ...)
+\method{predict}{mrt_fit}(object, newdata = NULL, level = NULL, alternative = NULL, ...)
 
 \method{coef}{mrt_fit}(object, ...)
 
@@ -32,22 +32,16 @@ mrt_control_coefficients(fit, level = NULL)
 
 \method{nobs}{mrt_fit}(object, ...)
 
-\method{confint}{mrt_fit}(object, parm, level = NULL, ..., alternative = "two-sided")
+\method{confint}{mrt_fit}(object, parm, level = NULL, ..., alternative = NULL)
 
-\method{summary}{mrt_fit}(
-  object,
-  ...,
-  level = NULL,
-  alternative = "two-sided",
-  show_controls = FALSE
-)
+\method{summary}{mrt_fit}(object, ..., level = NULL, alternative = NULL, show_controls = FALSE)
 
 tidy.mrt_fit(
   x,
   conf.int = TRUE,
   conf.level = level,
   exponentiate = FALSE,
-  alternative = "two-sided",
+  alternative = NULL,
   ...,
   level = NULL
 )
@@ -61,7 +55,8 @@ glance.mrt_fit(x, ...)
 
 \item{terms}{Test instead that these terms are all 0: their names, or a matrix of weights.}
 
-\item{alternative}{\code{"two-sided"}, \code{"greater"} or \code{"less"}.}
+\item{alternative}{\code{"two-sided"}, \code{"greater"} or \code{"less"}. By default the fit's own test
+has the side that was planned, and all else is two-sided.}
 
 \item{level, conf.level}{Level of the intervals: by default the design's, or else 0.95.}
 

@@ -29,7 +29,14 @@ mrt_design(
   transition = NULL,
   dispersion = NULL,
   zero_inflation = NULL,
-  cluster_size = NULL
+  cluster_size = NULL,
+  alternative = "two-sided",
+  margin = 0,
+  lockout = NULL,
+  max_per_day = NULL,
+  moderator = NULL,
+  risk_difference = NULL,
+  odds_ratio = NULL
 )
 
 \method{print}{mrt_design}(x, ...)
@@ -77,7 +84,8 @@ with a column for each. By default, the effect of every one.}
 
 \item{...}{Refused, with the nearest name.}
 
-\item{hypothesis}{What to test: any effect over time, or its average. Either curve or average.}
+\item{hypothesis}{What to test: any effect, its average, a moderator's slope, or a change over
+time. Either curve or average or moderation or trend.}
 
 \item{adaptive}{In place of prob: prob_min and prob_max, within which each person's learner
 chooses, and numerator_prob (0.5), to which the analysis weights.}
@@ -95,6 +103,24 @@ is at least 0.}
 It is at least 0 and below 1.}
 
 \item{cluster_size}{People in each cluster, such as a site. It is at least 1.}
+
+\item{alternative}{For a test of one quantity, the side of the margin to look on. Either two-
+sided or greater or less.}
+
+\item{margin}{That quantity's value under the null hypothesis, in the effect's units (a
+logarithm, for a ratio). A negative one, with greater, tests non-inferiority.}
+
+\item{lockout}{Decisions of the same day that are closed after a prompt. It is at least 0.}
+
+\item{max_per_day}{The most prompts in a day; the rest of it is closed. It is at least 1.}
+
+\item{moderator}{A number, of mean 0 and SD 1, that the effect follows: its slope, in the
+effect's units, and its icc, from 0 (fresh at each decision) to 1 (a baseline score).}
+
+\item{risk_difference}{A binary effect as the change in the success rate. It is above -1 and
+below 1.}
+
+\item{odds_ratio}{A binary effect as an odds ratio. It is above 0.}
 
 \item{x}{An object from this package.}
 }

@@ -30,6 +30,9 @@ mrt_fit(
   window_weight = "standard",
   aggregate = NULL,
   centred = FALSE,
+  alternative = NULL,
+  margin = NULL,
+  moderator_column = NULL,
   subset = NULL
 )
 
@@ -109,6 +112,14 @@ precise. Either standard or per_decision.}
 spans it. Either max or sum.}
 
 \item{centred}{For a ratio, centre the treatment in the exponent too, and use no weights.}
+
+\item{alternative}{The side of the fit's own test. By default the design's, or two-sided. Either
+two-sided or greater or less.}
+
+\item{margin}{What that test sets its one quantity against, on the coefficients' scale. By
+default the design's, or 0.}
+
+\item{moderator_column}{Column of a design's moderator. By default moderator.}
 
 \item{subset}{The rows to use, as in \code{lm}: a condition on the columns, or row numbers.}
 

@@ -2,6 +2,7 @@
 % Please edit documentation in R/planning.R
 \name{mrt_plan}
 \alias{mrt_plan}
+\alias{mrt_adjust}
 \alias{mrt_paragraph}
 \alias{mrt_save}
 \title{Plan a trial}
@@ -19,8 +20,13 @@ mrt_plan(
   max_days = 730,
   replicates = NULL,
   threads = NULL,
-  title = NULL
+  title = NULL,
+  multiplicity = "holm",
+  require = "each",
+  weights = NULL
 )
+
+mrt_adjust(plan, fits)
 
 mrt_paragraph(plan)
 
@@ -55,7 +61,16 @@ mrt_save(plan, path)
 
 \item{title}{For the report and the study file.}
 
+\item{multiplicity}{For several aims, which are given as a named list of designs (or of lists of
+a design and its own truth): \code{"holm"}, \code{"bonferroni"}, \code{"sequence"} or \code{"none"}.}
+
+\item{require}{Whether \code{"each"} aim must have the power, or the chance of detecting \code{"all"}.}
+
+\item{weights}{For Bonferroni, each aim's share of the level.}
+
 \item{plan}{The result of \code{mrt_plan}.}
+
+\item{fits}{Each aim's fit or p-value, by name. \code{mrt_adjust} gives their adjusted p-values.}
 
 \item{path}{The study file to write.}
 }
@@ -78,4 +93,8 @@ plan$n
 mrt_paragraph(plan)
 mrt_plan(design, solve_for = "days", n = 40)
 mrt_save(plan, tempfile(fileext = ".toml"))
+evening <- mrt_design(days = 42, prob = 0.5, availability = 0.9, effect = 0.14)
+both <- mrt_plan(list(suggestions = design, planning = evening))
+both$powers
+mrt_adjust(both, c(suggestions = 0.01, planning = 0.04))
 }

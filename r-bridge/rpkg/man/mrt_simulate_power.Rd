@@ -21,7 +21,8 @@ mrt_simulate_power(
   replicates = 10000,
   seed = NULL,
   threads = NULL,
-  backend = NULL
+  backend = NULL,
+  analysis = NULL
 )
 }
 \arguments{
@@ -43,6 +44,9 @@ mrt_simulate_power(
 \item{threads}{Threads to use; all cores by default.}
 
 \item{backend}{Where to run, such as \code{\link{mrt_dask_backend}()}; by default, here.}
+
+\item{analysis}{In place of the planned one, a \code{function(data)} that returns a p-value, a
+fit or an \code{htest}. It is far slower, so ask for fewer \code{replicates}.}
 }
 \value{
 A list with \code{power}, \code{power_se}, \code{type1}, \code{type1_se}, \code{failed}

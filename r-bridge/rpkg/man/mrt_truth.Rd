@@ -26,7 +26,9 @@ mrt_truth(
   icc = 0,
   rate_cv = 0,
   cluster_sd = 0,
-  dropout_day = NULL
+  dropout_day = NULL,
+  slope = NULL,
+  pilot = NULL
 )
 
 \method{print}{mrt_truth}(x, ...)
@@ -79,6 +81,11 @@ and below 1.}
 
 \item{dropout_day}{The day by which dropout is reached, if not the last. People go on leaving at
 that rate until none are left. It is at least 2.}
+
+\item{slope}{The true slope of the effect on the design's moderator.}
+
+\item{pilot}{A pilot whose own people are resampled, with their noise, gaps and availability.
+from_pilot makes such a truth.}
 
 \item{x}{An object from this package.}
 }

@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import mrtpower as mrt
+from mrtpower.cli.command import Output, check_plot, command
+from mrtpower.cli.flags import Plot, option
+from mrtpower.cli.plan_flags import axes_of, one_truth, settings_of, study_flags
+from mrtpower.cli.values import parse_named
+from mrtpower.files.output import HTML_SUFFIXES, check_output, write_csv
+from mrtpower.files.result_format import RESULT_FORMAT
+from mrtpower.files.study import Study
+
+_SETTINGS = ("power", "budget", "prompts_per_day")
+
+
+@command(study=study_flags(*_SETTINGS))
+def cheapest(
+    study: Study,
+    over: Annotated[
+        list[str] | None,
+        option(takes="NAME=VALUES", help="A field to vary: days=28,42. May be repeated."),
+    ] = None,
+    cost: Annotated[
+        str | None, option(takes="PRICES", help="As in person=300,day=4,decision=0,prompt=1.5.")
+    ] = None,
+    path: Annotated[
+        Path | None, option("--output", "-o", takes="FILE", help="Save every design as CSV.")
+    ] = None,
+    report: Annotated[
+        Path | None, option(takes="FILE", help="Write the best one's report.", rare=True)
+    ] = None,
+    plot: Plot = None,
+) -> Output:
+    """Find the cheapest design that has the power, or the strongest within a budget.
+
+    mrtpower cheapest examples/cheapest.toml --plot cost.png
+    """
+    check_plot(plot, study.inputs)
+    for file, suffixes in ((path, (".csv",)), (report, HTML_SUFFIXES)):
+        if file is not None:
+            check_output(file, study.inputs, suffixes)
+    prices: Any = study.settings.get("cost")
+    if cost is not None:
+        prices = (prices or {}) | parse_named("cost", cost, "person=300,day=4")
+    settings = settings_of(study, *_SETTINGS)
+    result = mrt.cheapest(
+        study.design(), axes_of(study, over), prices, truth=one_truth(study), **settings
+    )
+    output = Output.of(result)
+    if path is not None:
+        table = result.surface.to_dataframe().reset_index()
+        write_csv(table.assign(format_version=RESULT_FORMAT), path)
+        output.saved("output", path)
+    if report is not None:
+        result.plan.report(report)
+        output.saved("report", report)
+    output.plot(plot, "plot_cheapest", result)
+    return output

@@ -1,0 +1,1 @@
+"""Several aims, planned on one set of people."""

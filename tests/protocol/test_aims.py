@@ -1,0 +1,132 @@
+"""Several aims in one plan."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.stats.multitest import multipletests
+from support import (
+    BINARY,
+    CLUSTERS,
+    HEARTSTEPS,
+    HOSTILE,
+    assert_mean,
+    cli,
+    cli_json,
+    quiet,
+    rate_error,
+    reference,
+    refused,
+)
+
+import mrtpower as mrt
+from mrtpower.bridge.plans import plan_from, plan_state
+from mrtpower.sizing.multiplicity import Multiplicity
+
+CASES = [case for case in reference("protocol") if case["topic"] == "aims"]
+EVENING = mrt.Design(42, 1, 0.5, 0.9, 0.14)
+TWO = {"suggestions": HEARTSTEPS, "planning": EVENING}
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case["args"].values())))
+def test_the_reference(case):
+    aims = {name: mrt.Design(**fields) for name, fields in case["aims"].items()}
+    with quiet():
+        plan = mrt.plan(aims, truth=mrt.Truth(**case["truth"]), **case["args"])
+    assert (plan.n, plan.binding) == (case["n"], "planning")
+    assert list(plan.powers.values()) == pytest.approx(case["powers"], abs=1e-5)
+    assert plan.power_all == pytest.approx(case["power_all"], abs=1e-5)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=6))
+def test_adjusted_p_values_are_statsmodels(p_values):
+    for procedure in ("holm", "bonferroni"):
+        ours = Multiplicity(procedure, 0.05, (1 / len(p_values),) * len(p_values))
+        expected = multipletests(p_values, method=procedure)[1]
+        assert ours.adjusted(np.array(p_values)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("procedure", ["holm", "bonferroni", "sequence", "none"])
+def test_the_powers_are_those_of_the_procedure_itself(procedure):
+    """Aim j's p-value is a uniform to the power k_j, so its power at level a is a^(1/k_j)."""
+    k = np.array([4.0, 9.0, 14.0, 30.0])
+    multiplicity = Multiplicity(procedure, 0.05, (0.1, 0.2, 0.3, 0.4))
+    p_values = np.random.default_rng(1).random((20_000, 4)) ** k
+    rejected = np.array([multiplicity.adjusted(each) <= 0.05 for each in p_values])
+    each, every = multiplicity.powers(
+        np.array([multiplicity.levels(j) ** (1 / k[j]) for j in range(4)])
+    )
+    for aim in range(4):
+        assert_mean(rejected[:, aim], each[aim])
+    assert_mean(rejected.all(axis=1), every)
+
+
+def test_one_aim_is_the_plain_plan():
+    assert mrt.plan({"only": HEARTSTEPS}).n == mrt.plan(HEARTSTEPS).n
+
+
+@pytest.mark.slow
+def test_a_rough_aim_is_simulated_under_its_own_truth_over_the_shared_one():
+    aims = {"steps": HEARTSTEPS, "opens": (BINARY.replace(per_day=3), mrt.Truth(icc=0.2))}
+    plan = mrt.plan(aims, truth=mrt.Truth(dropout=0.1), multiplicity="bonferroni")
+    assert [aim.method for aim in plan.aims.values()] == ["formula", "simulation"]
+    assert plan.truth == mrt.Truth(dropout=0.1, icc=0.2)
+    alone = plan.design.replace(alpha=0.025)
+    found = mrt.simulate_power(alone, plan.n, truth=plan.truth, replicates=40_000, seed=9)
+    assert found.power == pytest.approx(plan.powers["opens"], abs=rate_error(0.8, 20_000))
+    assert 0.8 <= plan.power < 0.82
+    assert repr(plan_from(plan_state(plan))) == repr(plan)
+
+
+def test_named_truths_and_clusters():
+    aims = {"a": CLUSTERS.replace(effect=0.1), "b": CLUSTERS.replace(cluster_size=3, effect=0.1)}
+    truths = {"usual": None, "leaving": mrt.Truth(missing=0.3)}
+    plan = mrt.plan(aims, truth=truths, require="all")
+    assert (plan.n % 12, plan.binding_truth) == (0, "leaving")
+    assert mrt.plan(aims, truth=truths, require="all", n=plan.n - 12).power < 0.8 <= plan.power_all
+
+
+def test_every_surface_gives_the_one_number(tmp_path):
+    aims = {HOSTILE: (HEARTSTEPS, mrt.Truth(missing=0.1)), "planning": EVENING}
+    weights = {HOSTILE: 1, "planning": 3}
+    plan = mrt.plan(aims, truth=mrt.Truth(dropout=0.1), multiplicity="bonferroni", weights=weights)
+    plan.save(tmp_path / "study.toml")
+    again = cli_json("plan", tmp_path / "study.toml", "--report", tmp_path / "plan.html")
+    assert (again["n"], again["paragraph"]) == (plan.n, plan.paragraph())
+    assert again["powers"] == pytest.approx(plan.powers)
+    page = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert f"We will enrol {plan.n}" in page
+    assert "<script>" not in page
+    assert "independent" in repr(plan)
+    shorter = cli_json("plan", tmp_path / "study.toml", "--per-day", 3, "--require", "all")
+    assert {aim["design"]["per_day"] for aim in shorter["aims"].values()} == {3}
+    assert "several [aims]" in cli("size", tmp_path / "study.toml").output
+
+
+def test_adjust_takes_fits():
+    plan = mrt.plan(TWO)
+    trial = mrt.simulate_trial(EVENING, plan.n, seed=1)
+    fit = mrt.fit(trial, availability="available", design=plan.aims["planning"].design)
+    adjusted = plan.adjust({"planning": fit, "suggestions": 0.9})
+    assert adjusted == pytest.approx({"suggestions": 0.9, "planning": 2 * fit.p_value})
+    with refused("fits", "suggestions"):
+        plan.adjust({"planning": fit})
+
+
+@pytest.mark.parametrize(
+    ("aims", "arguments", "parts"),
+    [
+        (TWO | {"c": EVENING.replace(alpha=0.1)}, {}, ("alpha", "0.1 for c")),
+        (dict.fromkeys("abcdefg", EVENING), {}, ("7 aims", "6")),
+        (TWO, {"weights": [1, 2]}, ("weights", "bonferroni")),
+        (TWO, {"multiplicity": "bonferroni", "weights": {"planning": 1}}, ("suggestions",)),
+        (TWO, {"multiplicity": "hochberg"}, ("multiplicity", "holm")),
+        (TWO, {"solve_for": "days", "n": 50}, ("solve_for", "one aim at a time")),
+        (TWO | {"c": EVENING.replace(effect=0)}, {}, ("'c'", "zero")),
+        (TWO | {"c": BINARY}, {"truth": mrt.Truth(sd_ratio=1.2)}, ("'c'", "sd_ratio")),
+        (EVENING, {"multiplicity": "none"}, ("multiplicity", "one aim")),
+    ],
+)
+def test_bad_input(aims, arguments, parts):
+    with refused(*parts):
+        mrt.plan(aims, **arguments)

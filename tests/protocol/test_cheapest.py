@@ -1,0 +1,80 @@
+"""The cheapest design."""
+
+import pytest
+from support import EXAMPLES, STATES, assert_mean, cli_json, quiet, reference, refused, warnings_of
+
+import mrtpower as mrt
+
+CASES = [case for case in reference("protocol") if case["topic"] == "cheapest"]
+FLAT = mrt.Design(28, 4, 0.4, 0.7, 0.1)
+COST = {"person": 100, "day": 25}
+DAYS = {"days": [14, 28, 42, 56]}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_reference(case):
+    design, truth = mrt.Design(**case["design"]), mrt.Truth(**case["truth"])
+    with quiet():
+        best = mrt.cheapest(design, case["over"], truth=truth, **case["args"])
+    assert (best.chosen, best.n, best.plan.n) == (case["best"], case["n"], case["n"])
+    assert best.cost == pytest.approx(case["cost"], abs=1e-5)
+    assert best.power == pytest.approx(case.get("power", best.power), abs=1e-5)
+    assert best.surface.sel(case["best"])["power"] == pytest.approx(best.power)
+
+
+def test_the_cost_is_what_simulated_people_cost():
+    design = STATES.replace(lockout=1)
+    truth = mrt.Truth(dropout=0.3, missing=0.2, availability=0.6)
+    with quiet():
+        best = mrt.cheapest(design, {"days": [20]}, {"decision": 1, "prompt": 5}, truth=truth)
+    trial = mrt.simulate_trial(best.design, 5000, truth=best.plan.truth, seed=1)
+    spent = (trial["available"] + 5 * trial["treatment"]).groupby(trial["id"]).sum()
+    assert_mean(spent, best.cost / best.n)
+
+
+def test_the_edge_is_warned_of_and_the_middle_is_not():
+    assert "highest tried" in warnings_of(mrt.cheapest, FLAT, DAYS, {"person": 100})[1]
+    best = mrt.cheapest(FLAT, DAYS, COST)
+    assert best.cost == best.surface["cost"].min()
+    assert f"We will enrol {best.n}" in best.plan.paragraph()
+    star = mrt.plot_cheapest(best).lines[-1]
+    assert star.get_xydata().tolist() == [[best.design.days, best.cost]]
+
+
+def test_a_shape_is_changed_before_the_length_is():
+    design = FLAT.replace(effect=mrt.Linear(0.2, 0.13))
+    with quiet():
+        best = mrt.cheapest(design, {"days": [14], "effect.initial": [0.15]}, COST)
+    assert best.design.effect[-1] == pytest.approx(0.15 - 0.04 * 13 / 27)
+
+
+def test_the_command(tmp_path):
+    files = ["-o", tmp_path / "all.csv", "--plot", tmp_path / "cost.svg"]
+    cheap = cli_json(
+        "cheapest", EXAMPLES / "cheapest.toml", *files, "--report", tmp_path / "r.html"
+    )
+    assert cheap["cost"] == min(each["cost"] for each in cheap["surface"])
+    rich = cli_json("cheapest", EXAMPLES / "cheapest.toml", "--budget", 2 * cheap["cost"])
+    assert rich["power"] > 0.95
+    assert rich["cost"] <= 2 * cheap["cost"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "parts"),
+    [
+        ({"cost": {"person": -3}}, ("cost.person", "-3")),
+        ({"cost": {"persons": 3}}, ("persons", "person")),
+        ({"cost": {}}, ("cost", "free")),
+        ({"budget": 500}, ("budget", "500", "5 people")),
+        ({"prompts_per_day": 0.1}, ("prompts_per_day", "0.1")),
+        ({"over": {"truth.dropout": [0, 0.1]}}, ("truth.dropout", "sweep")),
+        ({"over": {"days": []}}, ("days", "some values")),
+        (
+            {"design": FLAT.replace(prob=mrt.TimeOfDay([0.2, 0.4] * 2)), "over": {"per_day": [4]}},
+            ("per_day", "prob"),
+        ),
+    ],
+)
+def test_bad_input(arguments, parts):
+    with refused(*parts):
+        mrt.cheapest(**{"design": FLAT, "over": DAYS, "cost": COST} | arguments)

@@ -1,0 +1,114 @@
+"""Power from a pilot's own people, and the power of a user's own analysis."""
+
+import json
+
+import numpy as np
+import pytest
+from support import BINARY, cli, cli_json, quiet, rate_error, reference, refused, shared_data
+
+import mrtpower as mrt
+from mrtpower.estimation.proximal import pilot_people
+
+CASES = [case for case in reference("protocol") if case["topic"] == "resampled"]
+FLAT = mrt.Design(10, 3, 0.4, 0.6, 0.2)
+SOURCE = {"days": 10, "per_day": 3, "availability": "available"}
+
+
+def resampled(data, **arguments):
+    with quiet():
+        return mrt.from_pilot(data, **SOURCE | arguments).resampled
+
+
+@pytest.fixture
+def pilot():
+    truth = mrt.Truth(errors="exponential", missing=0.2)
+    return mrt.simulate_trial(FLAT.replace(days=7), 12, truth=truth, seed=1)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_reference(case):
+    truth = resampled(shared_data(case["file"]), **case["args"])
+    design, theirs = mrt.Design(**case["design"]), case["simulated"]
+    ours = mrt.simulate_power(design, case["n"], truth=truth, replicates=20_000, seed=1)
+    for name in ("power", "type1"):
+        assert getattr(ours, name) == pytest.approx(theirs[name], abs=rate_error(theirs[name], 1e4))
+
+
+def test_each_simulated_person_is_one_of_the_pilot_s_going_round(pilot):
+    truth = resampled(pilot.sample(frac=1, random_state=1))
+    residuals = mrt.fit(pilot, availability="available").residuals
+    own = (residuals / residuals.std(ddof=0)).reindex(pilot.index).to_numpy().reshape(12, 21)
+    own = own[:, np.arange(30) % 21]
+    trial = mrt.simulate_trial(FLAT, 300, truth=truth, seed=2)
+    errors = (trial["outcome"] - 0.2 * (trial["treatment"] - 0.4)).to_numpy().reshape(300, 30)
+    is_same = np.isclose(errors[:, None], own, equal_nan=True).all(axis=2)
+    assert is_same.any(axis=1).all()
+    assert is_same.any(axis=0).all()
+    available = pilot["available"].to_numpy().reshape(12, 21)[is_same.argmax(axis=1)]
+    assert np.array_equal(trial["available"].to_numpy().reshape(300, 30)[:, :21], available)
+
+
+def test_only_the_path_is_stored_and_it_gives_the_plan_again(pilot, tmp_path, monkeypatch):
+    pilot.to_csv(tmp_path / "pilot.csv", index=False)
+    truth = resampled(tmp_path / "pilot.csv").replace(dropout=0.1)
+    plan = mrt.plan(FLAT, truth=truth, replicates=2000)
+    assert plan.method == "simulation"
+    assert "12 people" in plan.paragraph()
+    assert set(plan.to_dict()["truth"]["pilot"]) == {"file", "arguments", "checksum"}
+    plan.save(tmp_path / "study.toml")
+    plan.report(tmp_path / "plan.html")
+    swept = mrt.sweep(FLAT, {"n": [40]}, truth=truth, seed=1, store=tmp_path / "store")
+    assert np.isnan(swept["closed_form_power"].item())
+    assert len(json.dumps(plan.to_dict())) < 4000
+
+    monkeypatch.setattr(pilot_people, "_in_memory", {})
+    assert cli_json("plan", tmp_path / "study.toml")["n"] == plan.n
+    monkeypatch.setattr(pilot_people, "_in_memory", {})
+    pilot.assign(outcome=pilot["outcome"] ** 2).to_csv(tmp_path / "pilot.csv", index=False)
+    assert "have changed" in cli("plan", tmp_path / "study.toml").output
+
+
+def test_what_a_pilot_cannot_serve(pilot, monkeypatch):
+    with refused("9 people", "10"):
+        resampled(pilot[pilot["id"] < 10])
+    with refused("binary", "continuous"):
+        resampled(pilot.assign(outcome=pilot["outcome"] > 0), outcome_type="binary")
+    truth = resampled(pilot)
+    with refused("no closed form"):
+        mrt.sample_size(FLAT, truth=truth)
+    for design, name in ((BINARY, "continuous"), (FLAT.replace(lockout=1), "lockout")):
+        with refused(name):
+            mrt.plan(design, truth=truth)
+    monkeypatch.setattr(pilot_people, "_in_memory", {})
+    with refused("another session"):
+        mrt.plan(FLAT, truth=truth)
+
+
+@pytest.mark.parametrize("design", [FLAT.replace(alternative="greater", margin=0.05), BINARY])
+def test_with_fit_as_the_analysis_it_equals_the_kernel(design):
+    def analysis(data):
+        return mrt.fit(data, availability="available", design=design)
+
+    asked = {"replicates": 60, "seed": 1, "threads": 1}
+    with quiet():
+        own, kernel = (
+            mrt.simulate_power(design, 40, **asked, analysis=a) for a in (analysis, None)
+        )
+    assert (own.power, own.type1, own.failed) == (kernel.power, kernel.type1, kernel.failed)
+    assert "Your own analysis" in repr(own)
+    assert own.to_dict()["coefficients"] == []
+
+
+def test_an_analysis_that_goes_wrong():
+    asked = {"replicates": 5, "seed": 1, "threads": 1}
+    for analysis, parts in (
+        (lambda data: data["steps"], ("analysis failed", "steps", "replicate=0")),
+        (lambda data: mrt.fit(data, outcome="steps"), ("analysis failed", "steps")),
+        (lambda data: 3.2, ("3.2", "p-value")),
+        (lambda data: True, ("True", "p-value")),
+        ("fit", ("analysis", "function")),
+    ):
+        with refused(*parts):
+            mrt.simulate_power(FLAT, 20, **asked, analysis=analysis)
+    with pytest.warns(mrt.MRTWarning, match="no p-value"):
+        assert mrt.simulate_power(FLAT, 20, **asked, analysis=lambda data: np.nan).failed == 5
