@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mrtpower as mrt
-from benchmarks.fresh_designs import KINDS, Case, draw
+from benchmarks.fresh_designs import KINDS, PROTOCOL_KINDS, Case, draw
 from benchmarks.measure import row
 from mrtpower.checks.problems import collect_warnings
 from mrtpower.design.design import schedule_of
@@ -24,13 +24,14 @@ TRIALS = 40_000
 SEED_OF_THE_CHECK = 987
 SEED_OF_THE_DESIGNS = 2027
 FOR_PEOPLE = 160
+FOR_EACH_PROTOCOL_KIND = 10
 FOR_EACH_OTHER = 30
 MOST_UNITS = 100
 
 
-def cases(question: int) -> Iterator[tuple[str, Case]]:
+def cases(question: int, kinds: tuple = KINDS) -> Iterator[tuple[str, Case]]:
     rng = np.random.default_rng([SEED_OF_THE_DESIGNS, question])
-    for kind in itertools.cycle(KINDS):
+    for kind in itertools.cycle(kinds):
         yield kind.__name__, draw(kind, rng, MOST_UNITS)
 
 
@@ -46,13 +47,13 @@ def has_spare_people(plan) -> bool:
     return fewer >= schedule_of(plan.design).fewest_people and checked(plan, fewer).power >= 0.805
 
 
-def people() -> None:
+def people(drawn: Iterator[tuple[str, Case]]) -> None:
     powers = []
     excesses = []
     spare = []
     simulated = 0
     refused = 0
-    for kind, case in itertools.islice(cases(0), FOR_PEOPLE):
+    for kind, case in drawn:
         try:
             plan = mrt.plan(case.design, truth=case.truth)
         except mrt.InputError as error:
@@ -121,9 +122,15 @@ def other_question(number: int, name: str, gap) -> None:
     row("The same, highest", max(gaps), "points")
 
 
+def protocols() -> None:
+    count = FOR_EACH_PROTOCOL_KIND * len(PROTOCOL_KINDS)
+    people(itertools.islice(cases(5, PROTOCOL_KINDS), count))
+
+
 def main() -> None:
     with collect_warnings():
-        people()
+        people(itertools.islice(cases(0), FOR_PEOPLE))
+        protocols()
         gaps = {"Power": power_gap, "Effect": effect_gap, "Days": days_gap}
         for number, (name, gap) in enumerate((gaps | {"Precision": precision_gap}).items(), 1):
             other_question(number, name, gap)

@@ -206,6 +206,54 @@ def ratio_groups(rng: np.random.Generator) -> tuple[dict, dict]:
     return fields | outcome, losses(rng)
 
 
+def _any_simple_trial(rng: np.random.Generator) -> tuple[dict, dict]:
+    return pick(rng, continuous, continuous, binary, count, states, clusters)(rng)
+
+
+def one_sided(rng: np.random.Generator) -> tuple[dict, dict]:
+    fields, truth = _any_simple_trial(rng)
+    groups = list(fields.get("arms") or fields.get("states") or [None])
+    contrast = fields.get("contrast") or groups[0]
+    return fields | {"hypothesis": "average", "alternative": "greater", "contrast": contrast}, truth
+
+
+def margin(rng: np.random.Generator) -> tuple[dict, dict]:
+    fields, truth = one_sided(rng)
+    return fields | {"margin": rng.uniform(-0.04, 0.005)}, truth
+
+
+def rules(rng: np.random.Generator) -> tuple[dict, dict]:
+    fields, truth = _any_simple_trial(rng)
+    chosen = pick(rng, {"lockout": 1}, {"max_per_day": 2}, {"lockout": 2, "max_per_day": 2})
+    return fields | chosen | {"per_day": pick(rng, 4, 6)}, truth
+
+
+def moderation(rng: np.random.Generator) -> tuple[dict, dict]:
+    moderator = {"slope": rng.uniform(0.08, 0.2), "icc": pick(rng, 0, rng.uniform(0, 1), 1)}
+    hypothesis = pick(rng, "moderation", "moderation", "curve")
+    return one_treatment(rng) | {"moderator": moderator, "hypothesis": hypothesis}, losses(rng)
+
+
+def trend(rng: np.random.Generator) -> tuple[dict, dict]:
+    shape = {"effect": mrt.Linear(0.02, 0.01), "control_terms": 3, "hypothesis": "trend"}
+    return one_treatment(rng) | shape, losses(rng)
+
+
+def ratio_effect_sd(rng: np.random.Generator) -> tuple[dict, dict]:
+    fields, truth = pick(rng, binary, count)(rng)
+    return fields, truth | {"effect_sd": rng.uniform(0.05, 0.3)}
+
+
+def own_people(rng: np.random.Generator) -> tuple[dict, dict]:
+    """The pilot is simulated, with skewed errors and gaps."""
+    fields = one_treatment(rng)
+    world = mrt.Truth(errors="exponential", missing=0.1)
+    data = mrt.simulate_trial(mrt.Design(**fields), 20, truth=world, seed=int(rng.integers(99)))
+    pilot = mrt.from_pilot(data, days=fields["days"], per_day=fields["per_day"], availability="available")
+    return fields, {"pilot": pilot.resampled.pilot}
+
+
+PROTOCOL_KINDS = (one_sided, margin, rules, moderation, trend, ratio_effect_sd, own_people)
 KINDS = (
     *(continuous, average, uneven, added_controls, exponential, heavy_tails, weekly_mean, feedback),
     *(adaptive, thompson, states, subgroups, late_arms, clusters),
@@ -219,17 +267,20 @@ def draw(kind: Callable, rng: np.random.Generator, most_units: int = 70) -> Case
     A draw is made again only if no possible effect does that, which is known before simulating.
     """
     while True:
-        fields, departures = kind(rng)
+        with collect_warnings():
+            fields, departures = kind(rng)
         n = round(math.exp(rng.uniform(math.log(12), math.log(most_units))))
         n *= fields.get("cluster_size", 1)
         try:
             with collect_warnings():
                 design = mrt.Design(**fields)
                 truth = mrt.Truth(**departures)
-                if design.base_rate and rng.random() < 0.25:
+                if design.moderator:  # Its slope is drawn at its own size.
+                    return Case(design, truth, n)
+                if design.base_rate and rng.random() < 0.25 and design.alternative == "two-sided":
                     design = with_effect(design, scaled_effect(design, truth, -1))
                 target = rng.uniform(0.65, 0.9)
-                known = without_feedback(truth)
+                known = without_feedback(truth).replace(pilot=None)
                 found = mrt.detectable_effect(design, n, target, truth=known)
                 return Case(with_effect(design, found.effect), truth if departures else None, n)
         except mrt.InputError:

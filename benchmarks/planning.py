@@ -4,8 +4,11 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import mrtpower as mrt
-from benchmarks.measure import heartsteps, long_yardsticks, python, row
+from benchmarks.measure import heartsteps, long_yardsticks, python, row, yardsticks
+from mrtpower.checks.problems import collect_warnings
 
 STUDY = Path(__file__).parent.parent / "examples" / "heartsteps.toml"
 
@@ -20,6 +23,15 @@ def sureness() -> None:
         print(f"| Its N over 40 seeds, if 43 people have {power:.2%} power | {found} |", flush=True)
 
 
+def cheapest() -> None:
+    over = {"days": range(14, 84, 7), "per_day": range(1, 11), "prob": np.linspace(0.2, 0.65, 10)}
+    over = {name: list(values) for name, values in over.items()}
+    design = mrt.Design(42, 5, 0.4, 0.5, 0.1)
+    call = partial(mrt.cheapest, design, over, {"person": 150, "day": 8, "prompt": 1.5})
+    with collect_warnings():
+        row("`cheapest` over 1,000 designs", yardsticks(call, rounds=3), "yardsticks")
+
+
 def main() -> None:
     mrt.simulate_power(heartsteps(), 42, replicates=10)
     for threads in (1, 2):
@@ -29,6 +41,7 @@ def main() -> None:
         row(f"{what}: median", statistics.median(costs), "yardsticks")
         row("The same: worst", max(costs), "yardsticks")
     sureness()
+    cheapest()
     with tempfile.TemporaryDirectory() as folder:
         command = python("-m", "mrtpower", "report", str(STUDY), "-o", f"{folder}/plan.html")
         row(

@@ -88,6 +88,17 @@ def further_designs() -> None:
         row(name, yardsticks(simulate(PLAN.replace(**changes), **truth), 4000, 5), "yardsticks")
 
 
+def protocols() -> None:
+    pilot = mrt.from_pilot(mrt.simulate_trial(PLAN, 37, seed=1), days=42, per_day=5, availability="available")
+    moderator = {"slope": 0.05, "icc": 0.5}
+    for name, call in {
+        "A lock-out and a daily cap": simulate(PLAN.replace(lockout=1, max_per_day=2)),
+        "A moderator": simulate(PLAN.replace(moderator=moderator, hypothesis="moderation")),
+        "A pilot's own people": simulate(pilot=pilot.resampled.pilot),
+    }.items():
+        row(name, yardsticks(call, 4000, 5), "yardsticks")
+
+
 def other_ways() -> None:
     trial = mrt.simulate_trial(PLAN, 42, seed=1)
     rng = np.random.default_rng(1)
@@ -135,5 +146,6 @@ def main() -> None:
     warnings.simplefilter("ignore", mrt.MRTWarning)  # The paper's feedback is clipped.
     one_trial()
     further_designs()
+    protocols()
     other_ways()
     scaling()

@@ -203,7 +203,7 @@ def pilot(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
         others,
         _kept(result),
         tags.button(
-            "AnyPlan with these estimates",
+            "Plan with these estimates",
             type="button",
             data_send="adopt",
             class_="btn btn-primary",

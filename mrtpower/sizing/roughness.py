@@ -153,6 +153,8 @@ def reason_to_simulate(
     if not schedule.outcome.link.is_linear:
         if truth.effect_sd:
             return Roughness("truth.effect_sd", "when people's ratios differ")
+        if design.hypothesis != "curve" and design.p > 1:  # The untested terms add to its bias.
+            return Roughness("hypothesis", "when only part of a ratio's curve is tested")
         if missed_by_controls(np.log(scenario.mean), schedule) > _MOST_MISSED_LOG_RATE:
             return Roughness("control_terms", "when the controls do not follow the base rate")
         if any(
