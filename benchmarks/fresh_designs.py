@@ -249,7 +249,9 @@ def own_people(rng: np.random.Generator) -> tuple[dict, dict]:
     fields = one_treatment(rng)
     world = mrt.Truth(errors="exponential", missing=0.1)
     data = mrt.simulate_trial(mrt.Design(**fields), 20, truth=world, seed=int(rng.integers(99)))
-    pilot = mrt.from_pilot(data, days=fields["days"], per_day=fields["per_day"], availability="available")
+    pilot = mrt.from_pilot(
+        data, days=fields["days"], per_day=fields["per_day"], availability="available"
+    )
     return fields, {"pilot": pilot.resampled.pilot}
 
 

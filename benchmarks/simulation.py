@@ -89,7 +89,9 @@ def further_designs() -> None:
 
 
 def protocols() -> None:
-    pilot = mrt.from_pilot(mrt.simulate_trial(PLAN, 37, seed=1), days=42, per_day=5, availability="available")
+    pilot = mrt.from_pilot(
+        mrt.simulate_trial(PLAN, 37, seed=1), days=42, per_day=5, availability="available"
+    )
     moderator = {"slope": 0.05, "icc": 0.5}
     for name, call in {
         "A lock-out and a daily cap": simulate(PLAN.replace(lockout=1, max_per_day=2)),

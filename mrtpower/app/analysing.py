@@ -15,6 +15,7 @@ from mrtpower.app.planning import UNMENDED, Planning
 from mrtpower.app.visit import Visit, message_of, upload_of
 
 _TYPING_SECONDS = 0.3
+_OF_THE_PLAN = ("planned", "own_people")  # Their answers change with it.
 
 
 class Analysing:
@@ -52,7 +53,7 @@ class Analysing:
 
     def _plan_changed(self) -> None:
         purpose = self.event and self.event["values"].get("purpose")
-        if purpose == "planned" or (purpose == "pilot" and not self.estimated):
+        if purpose in _OF_THE_PLAN or (purpose == "pilot" and not self.estimated):
             self._changed(self.event)
 
     async def _columns(
@@ -85,8 +86,14 @@ class Analysing:
                 await visit.draw_form("data", form, event)
             await visit.blame(of, "data", None)
             purpose, arguments = data_arguments(form, dates)
+            of |= self.planning.of if purpose in _OF_THE_PLAN else {}
+            if purpose == "own_people":
+                question = await self.planning.one_question("A pilot's own people's plan")
+                await visit.show(of, fitted=views.progress("Simulating", None))
+                result = await visit.jobs.run(purpose, arguments, question, upload=upload)
+                await visit.show(of, fitted=views.own_people(result, self.planning.labels))
+                return
             if purpose != "fit":
-                of |= self.planning.of if purpose == "planned" else {}
                 if (plan := await self.planning.trial()) is None:
                     raise InputError(UNMENDED)
                 length = {"days": plan.design.days, "per_day": plan.design.per_day}

@@ -22,6 +22,7 @@ _PURPOSES = {
     "fit": "Estimate the effect",
     "planned": "Run the test that my plan assumes",
     "pilot": "Get a plan's inputs from this pilot",
+    "own_people": "Simulate my plan on this pilot's own people",
 }
 _TERMS = {
     "{0}": "A straight line, or its categories",
@@ -36,6 +37,7 @@ _LIKELY = {
     "prob": ("prob", "probability", "rand_prob"),
     "time": ("decision", "day"),
     "state": ("state",),
+    "moderator_column": ("moderator",),
 }
 _NO_PROMPT = ("none", "0", "no", "control", "no prompt")
 _MOST_TERMS = 12
@@ -109,6 +111,8 @@ def _about_columns(form: Form, columns: LevelsByColumn, plan: Mapping[str, str])
             form.ask("prob.all", "The chance that was used", "From 0 to 1.", required=True)
     if is_planned:
         column("time", "Column of decisions", "Numbered from 1 for each person.", "Find it")
+        if plan.get("moderator.slope", "").strip():
+            needed("moderator_column", "Column of the moderator", "Known before the decision.")
     else:
         help = "It decides what is estimated."
         likely = _likely_kind(columns.get(outcome, []), plan)
@@ -121,11 +125,11 @@ def _about_columns(form: Form, columns: LevelsByColumn, plan: Mapping[str, str])
         label = "Adjust for" if place == 1 else f"Also adjust for ({place})"
         if not column(f"controls.{place}", label, "Known before the decision.", "Nothing more"):
             break
-    if purpose != "fit":
+    if purpose in ("planned", "pilot"):
         help = "Only for a plan with contexts or subgroups."
         if column("state", "Column of states", help, "None", rare=True) and not is_planned:
             column("time", "Column of decisions", "Their order in time.", "Find it", rare=True)
-    if purpose != "pilot":
+    if purpose in ("fit", "planned"):
         column("cluster", "Column of clusters", "Such as sites.", "None", rare=True)
 
 

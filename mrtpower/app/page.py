@@ -85,6 +85,11 @@ def _results() -> Tag:
                 "Find the answer by running this trial thousands of times. It replaces the "
                 "formula's.",
             ),
+            _job(
+                "cheapest",
+                "Find the cheapest design",
+                "It uses the prices and the choices under “Compare designs by cost”.",
+            ),
         ),
         _section(
             "away",
@@ -98,6 +103,8 @@ def _results() -> Tag:
                 "Download the report",
                 "One page with the plots and the assumptions. It gives the answer above.",
             ),
+            tags.h3("For the app's programmers"),
+            _job("schedule", "Make the schedule", "Each decision's chance and rules, as CSV."),
         ),
         _section(
             "trial",

@@ -7,6 +7,7 @@ from typing import Any
 from mrtpower import Design, Truth
 from mrtpower.app import limits
 from mrtpower.app.aim_questions import SIDES, ask_aims
+from mrtpower.app.cost_questions import ask_costs
 from mrtpower.app.curve_questions import ask_curve
 from mrtpower.app.form import Form
 from mrtpower.bridge.calculator import (
@@ -67,6 +68,7 @@ def plan_form(given: Mapping[str, Any], *, whole: bool = False) -> Form:
     _departures(form, groups)
     if goal in ("people", "power"):
         ask_aims(form)
+    ask_costs(form)
     _simulation(form)
     return form
 
@@ -324,7 +326,7 @@ def _test(form: Form, goal: str) -> None:
         form.ask("hypothesis", "What to test", help, choices=tests, rare=True) == "moderation"
     )
     if _kind(form).has("moderator"):
-        part = partial(form.ask, rare=True, required=is_of_slope)
+        part = partial(form.ask, rare=not is_of_slope, required=is_of_slope)
         help = "The change in the effect for each SD of a moderator, such as mood."
         part("moderator.slope", "Moderator: slope", help)
         help = "From 0 (a fresh value at each decision) to 1 (a baseline score)."

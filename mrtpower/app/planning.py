@@ -22,6 +22,7 @@ from mrtpower.bridge.calculator import (
     AnyDraft,
     AnyPlan,
     AnyQuestion,
+    PlanningQuestion,
     by_simulation,
     drafted,
     lead_of,
@@ -34,6 +35,7 @@ from mrtpower.bridge.plans import plan_from
 _PAINTER = ThreadPoolExecutor(1)  # Matplotlib is not safe in several threads.
 _SETTLE_SECONDS = 0.25
 _USUAL_REPLICATES = 40_000
+_JOBS = ("check", "report", "cheapest", "schedule")  # Each has a button, and a panel of its name.
 UNMENDED = Note("Mend the plan first.", code="plan_unmended", severity="error", field="form")
 
 
@@ -118,13 +120,27 @@ class Planning:
         await self.is_settled.wait()
         return self.plan and lead_of(self.plan)
 
+    async def one_question(self, what: str) -> PlanningQuestion:
+        """The form's, for `what` serves only one aim."""
+        question = (await asyncio.shield(self.worked)).question
+        if question is None:
+            raise mrt.InputError(UNMENDED)
+        if not isinstance(question, PlanningQuestion):
+            raise mrt.InputError(
+                "{what} is for one aim, and `aims_count` is {count}. Keep the aim that binds.",
+                code="one_aim_only",
+                what=what,
+                count=len(question.aims),
+            )
+        return question
+
     def _changed(self, event: Mapping[str, Any]) -> None:
         self.of = {"plan": event["revision"]}
         self.worked = asyncio.Future()
         self.plan = None
         self.is_settled.clear()
         self.is_narrow = bool(event.get("narrow"))
-        self.visit.stop("check", "report", "show")
+        self.visit.stop(*_JOBS, "show")
         self.visit.start("plan", partial(self._update, event, self.of, self.worked))
         self.on_change()
 
@@ -253,7 +269,7 @@ class Planning:
             await visit.show(of, report=views.report(page))
 
     def _cancel(self, task: Any) -> None:
-        if task in ("check", "report"):
+        if task in _JOBS:
             cancelled = {task: views.status("Cancelled.")}
             self.visit.start(task, partial(self.visit.show, self.of, **cancelled))
         if task == "check" and self.worked.done() and (draft := self.worked.result().draft):

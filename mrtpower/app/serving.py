@@ -18,6 +18,7 @@ from mrtpower.app.guard import Guard
 from mrtpower.app.jobs import Jobs
 from mrtpower.app.page import page
 from mrtpower.app.planning import Planning, warm_up
+from mrtpower.app.protocol import ProtocolJobs
 from mrtpower.app.visit import Visit
 
 
@@ -26,7 +27,9 @@ def make_app(names: Sequence[str]) -> Guard:
 
     def server(input: Inputs, output: Outputs, session: Session) -> None:
         visit = Visit(session, jobs)
-        Analysing(visit, Planning(visit))
+        planning = Planning(visit)
+        Analysing(visit, planning)
+        ProtocolJobs(visit, planning)
 
     app = App(page(), server, static_assets={"/static": Path(__file__).with_name("static")})
     app.sanitize_errors = True

@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+from mrtpower.app.cost_questions import cost_answers
 from mrtpower.app.plans import answers_for, answers_for_aims
 from mrtpower.bridge.calculator import read_study
 
@@ -18,7 +19,13 @@ def load_study(path: Path) -> tuple[dict[str, str], str]:
         answers = answers_for(
             study.design().to_dict(), truth.to_dict() if truth else None, settings
         )
-    unused = {"named truths": study.truths, "sweep": study.over, "[fit] table": study.fit}
+    costs = cost_answers(settings, study.over)
+    answers |= costs or {}
+    unused = {
+        "named truths": study.truths,
+        "sweep": study.over and not costs,
+        "[fit] table": study.fit,
+    }
     left_out = " and ".join(name for name, content in unused.items() if content)
     return answers, left_out and f"The calculator does not use this study's {left_out}."
 

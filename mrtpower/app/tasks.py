@@ -13,17 +13,65 @@ from mrtpower.bridge import check_threads, collect_warnings
 from mrtpower.bridge.calculator import (
     AnyPlan,
     AnyQuestion,
+    PlanningQuestion,
     analysis_code,
     answered,
     columns_of,
+    csv_text,
     figure,
+    questions_in,
     report_page,
+    study_file,
+    words_of,
 )
 from mrtpower.bridge.plans import plan_state
 
 
 def plan(question: AnyQuestion) -> str | None:
     return plan_state(answered(question, check_threads(None)))
+
+
+def cheapest(question: PlanningQuestion, arguments: dict[str, Any]) -> dict[str, Any]:
+    from mrtpower.app.pictures import whole_picture
+
+    best = mrt.cheapest(
+        question.design, **arguments, power=question.power, truth=_truth_of(question)
+    )
+    return {
+        "lines": [best._finding, words_of(best.plan).method],
+        "notes": [note.as_state() for note in best.notes],
+        "image": whole_picture(mrt.plot_cheapest, best),
+        "files": {
+            "Save its study file": ("cheapest.toml", study_file(best.plan)),
+            "Save every design": ("designs.csv", csv_text(best._table)),
+        },
+    }
+
+
+def _truth_of(question: PlanningQuestion) -> mrt.Truth:
+    (truth,) = question.truths.values()
+    assert not callable(truth)
+    return truth or mrt.Truth()
+
+
+def schedules(question: AnyQuestion, lead: mrt.Design) -> list[str]:
+    """One for each aim. `lead` is the first's design, at any length that was solved for."""
+    designs = [lead, *(aim.design for aim in questions_in(question)[1:])]
+    return [csv_text(mrt.schedule(design)) for design in designs]
+
+
+def own_people(path: Path, arguments: dict[str, Any], question: PlanningQuestion) -> dict[str, Any]:
+    design = question.design
+    pilot = mrt.from_pilot(path, days=design.days, per_day=design.per_day, **arguments)
+    source = {**(pilot.resampled.pilot or {}), "file": path.name}  # Not the server's own folder
+    truths = dict.fromkeys(question.truths, _truth_of(question).replace(pilot=source))
+    found = answered(replace(question, truths=truths, method="simulation"), check_threads(None))
+    return {
+        "lines": [words_of(found).answer, words_of(found).method],
+        "paragraph": found.paragraph(),
+        "notes": [note.as_state() for note in found.notes],
+        "files": {"Save its study file": ("study.toml", study_file(found))},
+    }
 
 
 def report(plan: AnyPlan) -> str:

@@ -15,7 +15,7 @@ from mrtpower.bridge.calculator import (
     python_code,
     r_code,
     rates_of,
-    references,
+    references_of,
     study_file,
     words_of,
 )
@@ -140,7 +140,7 @@ def paragraph(plan: AnyPlan) -> TagList:
         tags.p(_copy("Copy the paragraph", "grant-paragraph")),
         tags.details(
             tags.summary("Its references"),
-            tags.ul(*map(tags.li, references(plan.design))),
+            tags.ul(*map(tags.li, references_of(plan))),
             id="cited",
         ),
     )
@@ -180,6 +180,36 @@ def _kept(result: Mapping[str, Any]) -> Tag:
     labels = "Save the result", "Its Python code", "Its R code"
     files = zip(labels, result["files"].items(), strict=True)
     return tags.p(*(_download(label, *file) for label, file in files), class_="buttons")
+
+
+def _planned(result: Mapping[str, Any], labels: Vocabulary, shown: Tag) -> TagList:
+    warnings, others = _caveats(result, labels)
+    links = (_download(label, *file) for label, file in result["files"].items())
+    return TagList(
+        tags.div(*warnings, *map(tags.p, result["lines"]), class_="finding"),
+        others,
+        shown,
+        tags.p(*links, class_="buttons"),
+    )
+
+
+def cheapest(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
+    image = tags.img(src=result["image"], alt="The designs compared, with the best marked")
+    return _planned(result, labels, image)
+
+
+def own_people(result: Mapping[str, Any], labels: Vocabulary) -> TagList:
+    return _planned(result, labels, tags.blockquote(result["paragraph"]))
+
+
+def schedules(tables: Sequence[str]) -> Tag:
+    if len(tables) == 1:
+        return tags.p(_download("Save the schedule", "schedule.csv", tables[0]))
+    links = (
+        _download(f"Save aim {place}'s schedule", f"schedule-{place}.csv", table)
+        for place, table in enumerate(tables, 1)
+    )
+    return tags.p(*links, class_="buttons")
 
 
 def fit(result: Mapping[str, Any], labels: Vocabulary) -> TagList:

@@ -20,6 +20,7 @@ from mrtpower.design.noise import ERROR_KEYS
 from mrtpower.design.truth import FEEDBACK_FIELDS, is_by_arm
 from mrtpower.documents.code import analysis_code, python_code, r_code
 from mrtpower.documents.paragraph import references
+from mrtpower.files.output import csv_text
 from mrtpower.files.spelling import date_in
 from mrtpower.files.study import read_study
 from mrtpower.outcomes.outcome import Outcome, outcome_named
@@ -50,6 +51,7 @@ __all__ = [
     "ask_jointly",
     "by_simulation",
     "columns_of",
+    "csv_text",
     "declared",
     "drafted",
     "figure",
@@ -64,7 +66,7 @@ __all__ = [
     "questions_in",
     "r_code",
     "read_study",
-    "references",
+    "references_of",
     "report_page",
     "steps_a_decision",
     "stress_of",
@@ -121,6 +123,11 @@ def findings_by_aim(plan: AnyPlan) -> list[str]:
         return []
     lines = [f"{name}: {plan._words.finding(name)}." for name in plan.aims]
     return [*lines, f"The aim that binds is “{plan.binding}”."]
+
+
+def references_of(plan: AnyPlan) -> list[str]:
+    aims = plan.aims.values() if isinstance(plan, JointPlan) else [plan]
+    return sorted({entry for aim in aims for entry in references(aim.design)})
 
 
 def study_file(plan: AnyPlan) -> str:

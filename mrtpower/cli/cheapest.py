@@ -7,7 +7,6 @@ from mrtpower.cli.flags import Plot, option
 from mrtpower.cli.plan_flags import axes_of, one_truth, settings_of, study_flags
 from mrtpower.cli.values import parse_named
 from mrtpower.files.output import HTML_SUFFIXES, check_output, write_csv
-from mrtpower.files.result_format import RESULT_FORMAT
 from mrtpower.files.study import Study
 
 _SETTINGS = ("power", "budget", "prompts_per_day")
@@ -48,8 +47,7 @@ def cheapest(
     )
     output = Output.of(result)
     if path is not None:
-        table = result.surface.to_dataframe().reset_index()
-        write_csv(table.assign(format_version=RESULT_FORMAT), path)
+        write_csv(result._table, path)
         output.saved("output", path)
     if report is not None:
         result.plan.report(report)

@@ -35,7 +35,9 @@ CLUSTER = Group(
         flag("threads", "N", "Threads here; all cores by default.", _PANEL, kind=int, rare=True),
         flag("workers", "N", "Start a local Dask cluster of so many workers.", _PANEL, kind=int),
         flag("scheduler", "ADDRESS", "Use the Dask cluster at this address.", _PANEL),
-        flag("slurm", "SETTINGS", "Start SLURM jobs: queue=short,jobs=20,cores=8.", _PANEL),
+        flag(
+            "slurm", "SETTINGS", "Start SLURM jobs: queue=short,jobs=20,cores=8.", _PANEL, rare=True
+        ),
         flag("store", "FOLDER", "Keep finished work here, and reuse it.", _PANEL, kind=Path),
     ],
     _arguments,

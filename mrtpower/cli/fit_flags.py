@@ -1,5 +1,6 @@
 """The flags that ask something of a fit, which its three commands share."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,7 +72,7 @@ def answers(result: "Fit", asked: dict[str, Any], show_controls: bool = False) -
     if "test" in asked:
         test = result.test(terms=asked["test"], alternative=side)
         output.add(test)
-        output.data["test_of_terms"] = {k: v for k, v in vars(test).items() if k != "notes"}
+        output.data["test_of_terms"] = dataclasses.asdict(test)
     if "at" in asked or "predict" in asked:
         table = result.predict(_new_values(asked), level, alternative=side)
         dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"]).columns

@@ -65,10 +65,8 @@ _SETTINGS = {
     "max_days": flag("max_days", "N", "The longest trial to consider. Default: 730.", rare=True),
     "n": flag("n", "N", "Number of people.", aliases=("-n",)),
     "power": flag("power", "SHARE", "Target power. Default: 0.8."),
-    "small_sample": flag("small_sample", "", "Answer by the formula that allows for few people."),
-    "half_width": flag(
-        "half_width", "NUMBER", "Half-width wanted of the average effect's interval."
-    ),
+    "small_sample": flag("small_sample", "", "Answer by the formula for few people."),
+    "half_width": flag("half_width", "NUMBER", "Half-width wanted for the average effect."),
     "assurance": flag("assurance", "SHARE", "Chance wanted of an interval that narrow."),
     "replicates": flag("replicates", "N", "Number of simulated trials."),
     "seed": flag("seed", "N", "Seed, to make a simulation repeatable."),

@@ -21,7 +21,7 @@ def sweep(
     where: dict[str, Any],
     over: Annotated[
         list[str] | None,
-        option(takes="NAME=VALUES", help="An axis: effect.mean=0.06,0.1. May be repeated."),
+        option(takes="NAME=VALUES", help="One of the axes: effect.mean=0.06,0.1."),
     ] = None,
     path: Annotated[
         Path | None, option("--output", "-o", takes="FILE", help="Save as .nc or .csv.")

@@ -162,7 +162,7 @@ class DesignFields(Record):
     hypothesis: str = declare(
         "curve",
         HYPOTHESIS,
-        "What to test: any effect, its average, a moderator's slope, or a change over time.",
+        "What to test of the effect.",
         common=True,
     )
     adaptive: Parsed[Keyed | None, Keyed | None] = declare(

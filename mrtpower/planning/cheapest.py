@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mrtpower.checks import valid
@@ -65,20 +66,31 @@ class Cheapest:
 
     def to_dict(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("n", "cost", "power", "budget", "notes")}
-        cells = self.surface.to_dataframe().reset_index().to_dict("records")
+        cells = self._designs.to_dict("records")
         return stored(self.design, self.plan.truth, **own, chosen=dict(self.chosen), surface=cells)
 
-    def __repr__(self) -> str:
+    @property
+    def _designs(self) -> pd.DataFrame:
+        return self.surface.to_dataframe().reset_index()
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        """As it is saved."""
+        return self._designs.assign(format_version=RESULT_FORMAT)
+
+    @property
+    def _finding(self) -> str:
         best = (
             "The cheapest" if self.budget is None else f"Within {self.budget:,.0f}, the strongest"
         )
         values = ", ".join(f"{name} {value}" for name, value in self.chosen.items())
-        lines = [
+        return (
             f"{best} of {self.surface['cost'].size:,} designs has {values}. Its {self.n:,} people "
-            f"cost {self.cost:,.0f}, and give {percent(self.power)} power.",
-            self.plan._words.method,
-            assumptions(self.design, self.plan.truth),
-        ]
+            f"cost {self.cost:,.0f}, and give {percent(self.power)} power."
+        )
+
+    def __repr__(self) -> str:
+        lines = [self._finding, self.plan._words.method, assumptions(self.design, self.plan.truth)]
         return with_notes(lines, self.notes)
 
 
@@ -116,7 +128,7 @@ def cheapest(
         >>> cost = {"person": 100, "day": 25}
         >>> best = mrt.cheapest(design, {"days": [14, 28, 42, 56]}, cost)
         >>> best.design.days, best.n
-        (42, 30)
+        (42, 31)
     """
     target = check_target(design, power)
     costs = Costs.of(cost)

@@ -173,7 +173,7 @@ def _on_fit(state: str, method: str, **arguments: Any) -> Reply:
     found = (QUESTIONS.get(method) or getattr(type(result), method))(result, **arguments)
     if method == "test":
         return {
-            "value": {k: v for k, v in vars(found).items() if k != "notes"},
+            "value": dataclasses.asdict(found),
             "text": repr(found),
         }
     return {"value": found if method == "summary" else _wire.encode_frame(found)}

@@ -311,6 +311,56 @@ def test_a_length_that_was_found_can_become_the_plan(visit):
     says(page, f"{plan.power:.1%} power")
 
 
+def test_an_aim_is_added_with_one_button(visit, tmp_path):
+    page = visit()
+    button(page, "Add an aim").click()
+    field(page, "Aim 2: name").fill(HOSTILE)
+    aims = {"aim 1": HEARTSTEPS, HOSTILE: mrt.Design(42, 1, 0.5, 0.9, 0.15)}
+    says(page, people(aims))
+    expect(page.locator("#grant-paragraph")).to_have_text(mrt.plan(aims).paragraph())
+    study = saved(page, "link", "Study file", tmp_path)
+    assert cli_json("plan", study)["n"] == mrt.plan(aims).n
+    button(page, "Find the cheapest design").click()
+    expect(page.locator("#cheapest")).to_contain_text("is for one aim")
+    button(page, "Make the schedule").click()
+    assert len(saved(page, "link", "Save aim 2's schedule", tmp_path).read_text().split()) == 43
+
+    page = visit()
+    unfold(page, "Or load a study file")
+    field(page, "Study file").set_input_files(study)
+    says(page, people(aims))
+    button(page, "Remove the last aim").click()
+    says(page, "44 people")
+
+
+def test_designs_are_compared_by_cost(visit, tmp_path):
+    page = visit()
+    button(page, "Find the cheapest design").click()
+    expect(page.locator("#cheapest")).to_contain_text("fill in “Cost of a person”")
+    field(page, "Start from an example").select_option("cheapest")
+    expect(field(page, "Cost of a person")).to_have_value("150")
+    button(page, "Find the cheapest design").click()
+    best = cli_json("cheapest", EXAMPLES / "cheapest.toml")
+    expect(page.locator("#cheapest")).to_contain_text(
+        f"{best['n']} people cost {best['cost']:,.0f}"
+    )
+    assert cli_json("plan", saved(page, "link", "Save its study file", tmp_path))["n"] == best["n"]
+
+
+def test_a_plan_is_simulated_on_a_pilot_s_own_people(visit, site, tmp_path):
+    page = visit()
+    field(page, "Days").fill("14")
+    says(page, people(lasting(14)))
+    address = page.url
+    trial = upload_trial(page, n=12)
+    field(page, "What to do").select_option("own_people")
+    trial.to_csv(tmp_path / "trial.csv", index=False)
+    study = saved(page, "link", "Save its study file", tmp_path)
+    assert str(site.folder) not in study.read_text(encoding="utf-8")
+    expect(page.locator("#fitted blockquote")).to_have_text(cli_json("plan", study)["paragraph"])
+    assert page.url == address
+
+
 def test_a_trial_is_fitted_and_a_pilot_fills_in_the_plan(visit):
     page, asked = visit(), {"availability": "available", "outcome": HOSTILE}
     trial = upload_trial(page, outcome=HOSTILE)

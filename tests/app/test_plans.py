@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 import tomllib
 from types import SimpleNamespace
 from urllib.parse import parse_qsl
@@ -51,6 +52,12 @@ UNUSUAL = [
         mrt.Truth(effect={HOSTILE: mrt.Linear(0.1, 0.4), "shape": 0.1, "1": 0}),
     ),
 ]
+NEED_MORE = {
+    "moderation": "moderator.slope is missing",
+    "trend": "trend",
+    "greater": "alternative",
+    "less": "alternative",
+}
 GOALS = {"people": {}, "power": {"n": 50}, "effect": {"n": 50}, "days": {"n": 50}, "precision": {}}
 
 
@@ -98,10 +105,11 @@ def test_every_design_and_truth_goes_through_the_form_unchanged():
 def test_every_field_is_asked_for():
     choices = [{"outcome_type": kind} for kind in ("continuous", "binary", "count")]
     choices += [{"trial": kind} for kind in ("arms", "states", "adaptive")]
+    choices += [{"outcome_type": "binary", "effect_as": scale} for scale in ("difference", "odds")]
     keys = {key.split(".")[0] for each in choices for key in plan_form(each).texts}
     assert set(declared(mrt.Design)) <= keys
     keys = {k.split(".")[1] for each in choices for k in plan_form(each).texts if "truth." in k}
-    assert set(declared(mrt.Truth)) == keys
+    assert set(declared(mrt.Truth)) == keys | {"pilot"}  # That is an upload.
 
 
 def test_each_choice_has_an_answer_before_anything_is_typed():
@@ -110,7 +118,9 @@ def test_each_choice_has_an_answer_before_anything_is_typed():
         for question in lists:
             for choice in list(question.choices)[:5]:
                 error = work_out(plan_form(start | {question.key: choice})).error
-                assert not error or "contrast is missing" in error, (start, choice)
+                # A slope has no usual value, and neither a side nor a trend suits every effect.
+                may_ask = NEED_MORE.get(choice, "contrast is missing")
+                assert not error or re.search(may_ask, error), (start, choice, error)
     for shape in ("constant", "linear", "quadratic", "ramp", "weekly"):
         for curve in ("effect", "prob", "availability"):
             assert not work_out(plan_form({f"{curve}.shape": shape})).error

@@ -57,7 +57,7 @@ def test_what_keeps_it_from_starting_is_said(monkeypatch):
         with refused(*wrong):
             mrt.run_app(**wrong)
     monkeypatch.setattr(launch, "find_spec", lambda name: None)
-    assert "pip install '.[app]'" in cli("app").output
+    assert 'pip install ".[app]"' in cli("app").output
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import numpy as np
 from further import PLANS
-from support import BINARY, COUNT, quiet
+from support import BINARY, COUNT, STATES, quiet
 
 import mrtpower as mrt
 from mrtpower.design.scenario import make_scenario
@@ -26,12 +26,22 @@ _TRUTHS = {
     "eta2 with t errors": {"eta2": 0.4, "errors": {"kind": "t", "df": 5}},
     "eta2 with exponential errors": {"eta2": 0.4, "errors": "exponential"},
 }
+with quiet():
+    _pilot = mrt.simulate_trial(PLAIN, 12, seed=1)
+    _OWN_PEOPLE = mrt.from_pilot(_pilot, days=10, per_day=3, availability="available").resampled
+_RULES = {"lockout": 1, "max_per_day": 1}
 KINDS = {
     **{name: (PLAIN, mrt.Truth(**truth)) for name, truth in _TRUTHS.items()},
     "binary": (BINARY, mrt.Truth()),
     "binary with eta": (BINARY.replace(availability=0.6), mrt.Truth(eta=-0.1)),
     "Poisson": (COUNT.replace(dispersion=0), mrt.Truth()),
     "widely dispersed counts": (COUNT.replace(dispersion=3), mrt.Truth()),
+    "rules": (PLAIN.replace(lockout=1), mrt.Truth()),
+    "rules with states": (STATES.replace(**_RULES), mrt.Truth()),
+    "moderator": (PLAIN.replace(moderator={"slope": 0.2, "icc": 0.4}), mrt.Truth()),
+    "binary with effect_sd": (BINARY, mrt.Truth(effect_sd=0.3)),
+    "count with effect_sd": (COUNT, mrt.Truth(effect_sd=0.3)),
+    "a pilot's people": (PLAIN, _OWN_PEOPLE),
     **PLANS,
 }
 PEOPLE, SEED = 40, 1

@@ -36,7 +36,8 @@ def test_the_reference(case):
 
 def test_each_simulated_person_is_one_of_the_pilot_s_going_round(pilot):
     truth = resampled(pilot.sample(frac=1, random_state=1))
-    residuals = mrt.fit(pilot, availability="available").residuals
+    with quiet():
+        residuals = mrt.fit(pilot, availability="available").residuals
     own = (residuals / residuals.std(ddof=0)).reindex(pilot.index).to_numpy().reshape(12, 21)
     own = own[:, np.arange(30) % 21]
     trial = mrt.simulate_trial(FLAT, 300, truth=truth, seed=2)

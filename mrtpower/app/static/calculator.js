@@ -22,7 +22,7 @@ const narrow = matchMedia("(max-width: 600px)");
 function changed(name) {
   forms[name].revision += 1;
   const panels = all(`[data-of=${name}]`);
-  if (name === "plan" && forms.data.values.purpose === "planned") panels.push(byId("fitted"));
+  if (name === "plan" && ["planned", "own_people"].includes(forms.data.values.purpose)) panels.push(byId("fitted"));
   for (const panel of panels) {
     if ("clears" in panel.dataset) panel.replaceChildren();
     else setStale(panel, true);

@@ -1,7 +1,7 @@
 """`Fit`: what an analysis found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -533,7 +533,7 @@ class Fit:
             "margin": self._model.margin,
             "tested": None if tested is None else tested.reset_index().to_dict("records"),
             "analysis": self.analysis,
-            "test": {name: value for name, value in vars(test).items() if name != "notes"},
+            "test": asdict(test),
             "covariance": self.covariance.to_numpy().tolist(),
             "controls": list(self.controls),
             "outcome": self.outcome,

@@ -1,7 +1,7 @@
 """Intervals and tests, from estimates and a root of their covariance."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -45,7 +45,12 @@ class JointTest:
     df: int
     p_value: float
     alternative: str = TWO_SIDED
-    notes: tuple[Note, ...] = ()
+    caveats: InitVar[tuple[Note, ...]] = ()
+    notes: ClassVar[tuple[Note, ...]] = ()  # Not a field, so that a test's fields stay plain values
+
+    def __post_init__(self, caveats: tuple[Note, ...]) -> None:
+        if caveats:
+            object.__setattr__(self, "notes", caveats)
 
     def __repr__(self) -> str:
         law = f"referred to F({self.rank}, {self.df})"

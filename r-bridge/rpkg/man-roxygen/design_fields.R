@@ -23,8 +23,7 @@
 #'   start_day.
 #' @param contrast What to test among arms or states: 'walk vs stand', weights by name, or a matrix
 #'   with a column for each. By default, the effect of every one.
-#' @param hypothesis What to test: any effect, its average, a moderator's slope, or a change over
-#'   time. Either curve or average or moderation or trend.
+#' @param hypothesis What to test of the effect. Either curve or average or moderation or trend.
 #' @param adaptive In place of prob: prob_min and prob_max, within which each person's learner
 #'   chooses, and numerator_prob (0.5), to which the analysis weights.
 #' @param states Contexts or subgroups by name. Each may have a prob, effect, availability, sd (a

@@ -84,8 +84,7 @@ with a column for each. By default, the effect of every one.}
 
 \item{...}{Refused, with the nearest name.}
 
-\item{hypothesis}{What to test: any effect, its average, a moderator's slope, or a change over
-time. Either curve or average or moderation or trend.}
+\item{hypothesis}{What to test of the effect. Either curve or average or moderation or trend.}
 
 \item{adaptive}{In place of prob: prob_min and prob_max, within which each person's learner
 chooses, and numerator_prob (0.5), to which the analysis weights.}
