@@ -31,7 +31,7 @@ if _TYPE_CHECKING:
     from mrtpower.planning.pilot import from_pilot
     from mrtpower.planning.precision import precision_size
     from mrtpower.planning.size import power, sample_size
-    from mrtpower.planning.stress import stress_test
+    from mrtpower.planning.stressing import stress_test
     from mrtpower.planning.timetable import schedule
     from mrtpower.plots.cost_plot import plot_cheapest
     from mrtpower.plots.curve_plot import plot_effect_curve
@@ -75,7 +75,7 @@ _HOMES = {
     "schedule": "planning.timetable",
     "simulate_power": "simulation.power",
     "simulate_trial": "simulation.trial",
-    "stress_test": "planning.stress",
+    "stress_test": "planning.stressing",
     "sweep": "sweeps.sweep",
 }
 

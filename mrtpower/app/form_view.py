@@ -97,6 +97,8 @@ def _counter(id: str, question: FormField, text: str) -> Tag:
         tags.input(type="hidden", id=id, name=question.key, value=text),
         button(f"Add an {question.adds}", 1),
         button(f"Remove the last {question.adds}", -1),
+        tags.p(id=f"{id}-error", class_="error"),
+        tags.p(id=f"{id}-mark", class_="mark-of-change"),
         tags.p(question.help, class_="help"),
         class_="field",
     )

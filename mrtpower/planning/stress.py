@@ -1,4 +1,4 @@
-"""`stress_test`: what plausible departures from a plan would cost."""
+"""What plausible departures from a plan would cost."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,17 +16,17 @@ from mrtpower.design.groups import group_names
 from mrtpower.design.scenario import Scenario, as_curve, make_scenario, scaled_effect
 from mrtpower.design.truth import Truth, check_truth, enrolled_by_day
 from mrtpower.planning.answer import Answer
-from mrtpower.planning.by_formula import by_formula
 from mrtpower.planning.curves import AnchoredFormulas
-from mrtpower.planning.question import PEOPLE, PRECISION, Question, ask_formula
+from mrtpower.planning.question import Question
 from mrtpower.planning.views import CORRECTED, STANDARD, FormulaView
 from mrtpower.sizing.detectable import tested_value
 from mrtpower.sizing.notes import closed_form_notes
 from mrtpower.sizing.power_curve import PowerCurve
 from mrtpower.sizing.precision import PrecisionCurve, WidthTarget
-from mrtpower.sizing.targets import check_people, check_small_sample, check_target
 from mrtpower.wording.assumptions import assumptions
 from mrtpower.wording.tested_effect import tested_effect
+
+STORED = "n", "power", "target_power", "half_width", "target_half_width", "target_assurance"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +56,7 @@ class StressTest(FormulaView):
         return WidthTarget.if_any(self.target_half_width, self.target_assurance)
 
     def _again(self, small_sample: bool) -> "StressTest":
-        return _stressed(
+        return stressed(
             self.design, self.truth, self.n, self.target_power, self._goal, small_sample
         )
 
@@ -64,8 +64,7 @@ class StressTest(FormulaView):
         return closed_form_notes(self.design, self.truth, self.n, self._goal)
 
     def to_dict(self) -> dict[str, Any]:
-        own = "n", "power", "target_power", "half_width", "target_half_width", "target_assurance"
-        return self._stored(own, ("power",), table=self.table.reset_index().to_dict("records"))
+        return self._stored(STORED, ("power",), table=self.table.reset_index().to_dict("records"))
 
     @property
     def _names(self) -> list[str]:
@@ -197,58 +196,11 @@ def _departures(design: Design, truth: Truth, goal: WidthTarget | None) -> dict[
     return {name: truth.replace(**change) for name, change in changes.items()}
 
 
-def stress_test(
-    design: Design,
-    n: int | None = None,
-    power: float = 0.8,
-    *,
-    truth: Truth | None = None,
-    small_sample: bool = False,
-    half_width: float | None = None,
-    assurance: float | None = None,
-) -> StressTest:
-    """Try each of a fixed set of departures, in closed form, and rank them by the power lost.
-
-    The departures are a smaller effect, lower availability, dropout and missing outcomes; then
-    unequal SDs and an effect that differs between people or clusters, or else a lower base rate
-    and rates that differ.
-
-    Args:
-        design: The trial as planned.
-        n: The number of people. By default, the number that the plan needs.
-        power: The power wanted.
-        truth: What is already assumed. Each departure is laid over it.
-        small_sample: Use the formula that is corrected for a small sample.
-        half_width: Rank by the interval's width instead. The table gains each departure's
-            half_width, and the n_for_half_width that restores it.
-        assurance: The chance wanted of an interval that narrow. By default, about one half.
-
-    Returns:
-        The test, whose `table` has a row for each departure, worst first: power, power_lost and
-        n_needed. `truths` holds the departures themselves.
-
-    Example:
-        >>> import mrtpower as mrt
-        >>> design = mrt.Design(days=42, per_day=5, prob=0.4, availability=0.5, effect=0.1)
-        >>> mrt.stress_test(design).table.index[0]
-        'The effect is 20% smaller'
-    """
-    target = check_target(design, power)
-    small_sample = check_small_sample(small_sample)
-    goal = WidthTarget.if_any(half_width, assurance)
-    if n is None:
-        question = ask_formula(
-            design, truth, PRECISION if goal else PEOPLE, power=target, goal=goal
-        )
-        n = by_formula(question, small_sample).n
-    return _stressed(design, truth, check_people(design, n), target, goal, small_sample)
-
-
 def stress_of(question: Question, answer: Answer, curves: AnchoredFormulas) -> StressTest:
     """A plan's. Where it was simulated, each row is moved as its own curves were."""
     factors = curves.on_noncentrality, curves.on_variance
     with collect_warnings():
-        found = _stressed(
+        found = stressed(
             answer.design,
             answer.known_truth,
             answer.n,
@@ -262,7 +214,7 @@ def stress_of(question: Question, answer: Answer, curves: AnchoredFormulas) -> S
     return replace(found, power=answer.power)
 
 
-def _stressed(
+def stressed(
     design: Design,
     truth: Truth | None,
     n: int,

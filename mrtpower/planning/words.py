@@ -7,6 +7,7 @@ from mrtpower.planning.answer import Answer
 from mrtpower.planning.question import DAYS, EFFECT, POWER, Question
 from mrtpower.simulation.rates import rate_se
 from mrtpower.wording.assumptions import interval_in_words
+from mrtpower.wording.tested_effect import power_is_for
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,8 @@ class PlanWords:
             if self.question.solve_for == EFFECT
             else f"{percent(solution.power)} power"
         )
-        effect = "the effect" if callable(solution.truth) else solution.tested
-        return f"{power} to detect {effect}"
+        tested = None if callable(solution.truth) else solution.tested
+        return f"{power} {power_is_for(solution.design, tested)}"
 
     @property
     def answer(self) -> str:

@@ -88,6 +88,15 @@ def tested_effect(scenario: Scenario) -> TestedEffect:
     return TestedEffect(float(means[largest]), size, kind, whose, is_ratio)
 
 
+def power_is_for(design: Design, tested: TestedEffect | None) -> str:
+    """To follow "80% power". A user's generator has no `tested` that we know of."""
+    if tested is None:
+        return "to detect the effect"
+    if design.margin:
+        return f"to tell {tested} from the margin of {tested.number(design.margin)}"
+    return f"to detect {tested}"
+
+
 def _tested_trend(scenario: Scenario, rows: Floats) -> TestedEffect:
     """A line's slope; or for several terms, how far the effect moves."""
     design = scenario.design

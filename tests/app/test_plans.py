@@ -21,7 +21,7 @@ from mrtpower.app.plan_questions import plan_form
 from mrtpower.app.planning import work_out
 from mrtpower.app.plans import answers_for, labels_of, question_of
 from mrtpower.app.studies import load_study, starting_points
-from mrtpower.bridge.calculator import words_of
+from mrtpower.bridge.calculator import PlanningQuestion, words_of
 from mrtpower.checks.fields import declared
 from mrtpower.documents.code import python_code, r_code
 from mrtpower.planning.driver import drafted
@@ -78,7 +78,8 @@ def plans_to_take_away():
         question_of(plan_form({"solve_for": goal} | more)) for goal, more in GOALS.items()
     ]
     questions += [question_of(plan_form(each, whole=True)) for each in starting_points().values()]
-    return [drafted(dataclasses.replace(each, method="formula")).plan for each in questions]
+    of_one_aim = [each for each in questions if isinstance(each, PlanningQuestion)]
+    return [drafted(dataclasses.replace(each, method="formula")).plan for each in of_one_aim]
 
 
 def numbers_of(plan):
@@ -275,9 +276,23 @@ def test_a_study_cannot_name_a_file(line, tmp_path):
         load_study(study)
 
 
+@pytest.mark.outside
+def test_several_aims_are_taken_away_whole(rscript, tmp_path):
+    plan = work_out(plan_form(starting_points()["two-components"], whole=True)).draft.plan
+    assert plan.n == cli_json("plan", EXAMPLES / "two-components.toml")["n"]
+    exec(python_code(plan), scope := {})
+    assert scope["plan"].powers == plan.powers
+    assert f"FOUND {plan.n}" in rscript(r_code(plan) + "cat('FOUND', plan$n)")
+    plan.save(file := tmp_path / "study.toml")
+    assert question_of(plan_form(load_study(file)[0], whole=True)) == plan._question
+
+
 def test_every_example_of_one_plan_is_a_starting_point():
     studies = {path.stem: tomllib.loads(path.read_text()) for path in EXAMPLES.glob("*.toml")}
-    assert set(starting_points()) == {name for name, s in studies.items() if "sweep" not in s}
+    of_one_plan = {
+        name for name, study in studies.items() if "sweep" not in study or "cost" in study
+    }
+    assert set(starting_points()) == of_one_plan
     assert "sweep" in load_study(EXAMPLES / "sweep.toml")[1]
 
 

@@ -103,6 +103,17 @@ def test_every_surface_gives_the_one_number(tmp_path):
     assert "several [aims]" in cli("size", tmp_path / "study.toml").output
 
 
+def test_what_takes_one_aim_says_so():
+    with refused("several aims", "the aim that binds"):
+        mrt.stress_test(TWO)
+
+
+def test_an_aim_with_a_margin_is_not_said_to_detect_nothing():
+    no_worse = EVENING.replace(effect=0, alternative="greater", margin=-0.15)
+    for design in (no_worse, TWO | {"no worse": no_worse}):
+        assert "effect of 0 from the margin of -0.15" in mrt.plan(design).paragraph()
+
+
 def test_adjust_takes_fits():
     plan = mrt.plan(TWO)
     trial = mrt.simulate_trial(EVENING, plan.n, seed=1)

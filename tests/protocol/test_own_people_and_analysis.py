@@ -69,6 +69,22 @@ def test_only_the_path_is_stored_and_it_gives_the_plan_again(pilot, tmp_path, mo
     assert "have changed" in cli("plan", tmp_path / "study.toml").output
 
 
+@pytest.mark.slow
+def test_its_stress_test_agrees_with_simulating_a_departure(pilot, tmp_path):
+    pilot.to_csv(tmp_path / "pilot.csv", index=False)
+    truth = resampled(tmp_path / "pilot.csv")
+    found = mrt.stress_test(FLAT, 50, truth=truth)
+    plan = mrt.plan(FLAT, n=50, truth=truth)
+    assert found.power == plan.power
+    weaker = mrt.simulate_power(FLAT, 50, truth=truth.replace(effect=0.16), replicates=4000, seed=2)
+    row = found.table.loc["The effect is 20% smaller"]
+    assert row["power"] == pytest.approx(weaker.power, abs=rate_error(weaker.power, 4000))
+    plan.save(tmp_path / "study.toml")
+    printed = cli("stress", tmp_path / "study.toml", "--plot", tmp_path / "stress.png").output
+    assert "power by simulation" in printed
+    assert cli_json("stress", tmp_path / "study.toml")["power"] == plan.power
+
+
 def test_what_a_pilot_cannot_serve(pilot, monkeypatch):
     with refused("9 people", "10"):
         resampled(pilot[pilot["id"] < 10])

@@ -48,6 +48,7 @@ test_that("a pilot's own people, and one too small for that", {
   trial <- mrt_simulate_trial(flat(), 12, seed = 1)
   pilot <- function(data) suppressWarnings(mrt_from_pilot(data, 14, 4, availability = "available"))
   expect_match(mrt_plan(flat(), truth = pilot(trial)$resampled, replicates = 4000)$notes, "12 people", all = FALSE)
+  expect_output(print(mrt_stress_test(flat(), 20, truth = pilot(trial)$resampled)), "by simulation")
   expect_error(mrt_plan(flat(), truth = pilot(trial[trial$id < 10, ])$resampled), "9 people")
 })
 

@@ -12,7 +12,7 @@ from mrtpower.planning.aims.question import ALL, JointQuestion
 from mrtpower.planning.plan import Plan
 from mrtpower.planning.question import SIMULATION
 from mrtpower.planning.words import for_reviewers
-from mrtpower.wording.tested_effect import tested_effect
+from mrtpower.wording.tested_effect import power_is_for, tested_effect
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class JointWords:
         truth = self.question.aims[name].truths[self.solution.binding_truth]
         with collect_warnings():
             tested = tested_effect(make_scenario(self.plans[name].design, known_part(truth)))
-        effect = "the effect" if callable(truth) else tested
-        return f"{percent(self.solution.powers[name])} power to detect {effect}"
+        purpose = power_is_for(self.plans[name].design, None if callable(truth) else tested)
+        return f"{percent(self.solution.powers[name])} power {purpose}"
 
     @property
     def method(self) -> str:
