@@ -55,5 +55,5 @@ if folder.name == "wheel":
     use_the_calculator()
 else:
     refusal = subprocess.run(["mrtpower", "app"], capture_output=True, text=True, check=False)
-    assert (refusal.returncode, "pip install '.[app]'" in refusal.stderr) == (2, True)
+    assert (refusal.returncode, 'pip install ".[app]"' in refusal.stderr) == (2, True)
 print(f"The install from the {folder.name} works.")
