@@ -112,7 +112,9 @@ class Workers:
             self.own.replace_the_dead(any_joined=bool(self._seen or self.threads))
         if not self.is_local:
             if not self.threads:
-                self._say_there_are_none(had_some=bool(before))
+                # The first may have come, given a result and gone, all since the last look.
+                came_and_went = not self._seen and -math.inf < self.looked_at < self.heard_at
+                self._say_there_are_none(had_some=bool(before) or came_and_went)
             self._hear_answers()
             self._question()
             self._find_the_silent()
