@@ -85,6 +85,7 @@ def _results() -> Tag:
                 "Find the answer by running this trial thousands of times. It replaces the "
                 "formula's.",
             ),
+            tags.h3("Could it cost less?"),
             _job(
                 "cheapest",
                 "Find the cheapest design",

@@ -191,7 +191,7 @@ class Planning:
         visit = self.visit
         of = self.of
         notes = [views.notes([note.worded(self.labels) for note in plan.notes]), views.adopt(plan)]
-        await visit.show(of, answer=views.answer(plan), notes=notes)
+        await visit.show(of, answer=views.answer(plan), notes=[views.aims(plan), *notes])
         files = await visit.compute(partial(views.files, plan))
         await visit.show(of, paragraph=views.paragraph(plan), files=files)
         await self._show_plots(plan)

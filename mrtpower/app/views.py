@@ -45,7 +45,8 @@ def answer(plan: AnyPlan) -> TagList:
         is_share = outcome_named(plan.design.outcome_type).means.high == 1
         without, treated = (f"{100 * r:.3g}%" if is_share else figure(r, 3) for r in rates)
         beside += [tags.span(f"That is {without} without a prompt, and {treated} with one. ")]
-    beside += [tags.span(f"{finding} ") for finding in findings_by_aim(plan)]
+    if findings := findings_by_aim(plan):  # The bar has room for the last alone.
+        beside += [tags.span(f"{findings[-1]} ")]
     if words.standard_answer:
         standard = tags.strong(words.standard_answer, id="standard")
         beside += [tags.span("For reviewers: the standard formula says ", standard, ".")]
@@ -73,6 +74,11 @@ def provisional(plan: AnyPlan | None, reason: str, is_running: bool) -> TagList:
         tags.p("Provisional: " if plan else "No answer yet", *number, class_="result provisional"),
         tags.p(why + advice, class_="beside"),
     )
+
+
+def aims(plan: AnyPlan) -> TagChild:
+    findings = findings_by_aim(plan)[:-1]
+    return tags.div(*map(tags.p, findings), class_="finding") if findings else None
 
 
 def adopt(plan: AnyPlan) -> TagChild:

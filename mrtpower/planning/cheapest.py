@@ -30,6 +30,13 @@ from mrtpower.sizing.smallest_n import smallest_n
 from mrtpower.sizing.targets import check_target
 from mrtpower.wording.assumptions import assumptions
 
+_IN_WORDS = {
+    "days": "a length of {value} days",
+    "per_day": "{value} daily decisions",
+    "prob": "a treatment probability of {value}",
+    "max_per_day": "a daily cap of {value}",
+}
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Cheapest:
@@ -83,7 +90,10 @@ class Cheapest:
         best = (
             "The cheapest" if self.budget is None else f"Within {self.budget:,.0f}, the strongest"
         )
-        values = ", ".join(f"{name} {value}" for name, value in self.chosen.items())
+        values = ", ".join(
+            _IN_WORDS.get(name, "{name} {value}").format(name=name, value=value)
+            for name, value in self.chosen.items()
+        )
         return (
             f"{best} of {self.surface['cost'].size:,} designs has {values}. Its {self.n:,} people "
             f"cost {self.cost:,.0f}, and give {percent(self.power)} power."

@@ -318,6 +318,9 @@ def test_an_aim_is_added_with_one_button(visit, tmp_path):
     aims = {"aim 1": HEARTSTEPS, HOSTILE: mrt.Design(42, 1, 0.5, 0.9, 0.15)}
     says(page, people(aims))
     expect(page.locator("#grant-paragraph")).to_have_text(mrt.plan(aims).paragraph())
+    expect(page.locator("#notes")).to_contain_text(
+        f"{HOSTILE}: {mrt.plan(aims).powers[HOSTILE]:.1%}"
+    )
     study = saved(page, "link", "Study file", tmp_path)
     assert cli_json("plan", study)["n"] == mrt.plan(aims).n
     button(page, "Find the cheapest design").click()
