@@ -108,12 +108,12 @@ class Workers:
     def look(self) -> None:
         before = self.threads
         self.threads = answer(self.client, self.client.nthreads)
+        # The first may have come, given a result and gone, all since the last look.
+        came_and_went = not self._seen and -math.inf < self.looked_at < self.heard_at
         if self.own:
-            self.own.replace_the_dead(any_joined=bool(self._seen or self.threads))
+            self.own.replace_the_dead(any_joined=bool(self._seen or self.threads or came_and_went))
         if not self.is_local:
             if not self.threads:
-                # The first may have come, given a result and gone, all since the last look.
-                came_and_went = not self._seen and -math.inf < self.looked_at < self.heard_at
                 self._say_there_are_none(had_some=bool(before) or came_and_went)
             self._hear_answers()
             self._question()

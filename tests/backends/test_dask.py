@@ -183,6 +183,19 @@ def test_a_local_cluster_stays_on_loopback_replaces_its_workers_and_closes(expec
 
 
 @pytest.mark.slow
+def test_a_worker_that_served_and_died_unseen_is_replaced(tmp_path, monkeypatch):
+    def dies_once_after_a_result(task):
+        if task == 1 and not (tmp_path / "died").exists():
+            time.sleep(1)  # For the first result to be fetched
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return task
+
+    monkeypatch.setattr("mrtpower_dask._run.LOOK_SECONDS", 8)
+    assert sorted(DaskBackend(workers=1).run(dies_once_after_a_result, [0, 1])) == [0, 1]
+
+
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "plan.py").write_text(
         "import mrtpower as mrt, mrtpower_dask\n"
