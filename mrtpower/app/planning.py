@@ -1,7 +1,7 @@
 """The plan's side of a visit: it shows one plan, and gets that by simulation where it must."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -109,8 +109,22 @@ class Planning:
         visit.on("curve", lambda event: visit.start("curve", partial(self._curve, event)))
         visit.on("settle", lambda _: visit.start("load", self._adopt))
         visit.on("check", lambda _: visit.start("check", self._simulate))
-        visit.on("report", lambda _: visit.start("report", self._report))
+        self.offer("report", self._report)
         visit.on("cancel", self._cancel)
+
+    def offer(self, name: str, work: Callable[[], Awaitable[TagChild]]) -> None:
+        """The button of this name shows, in its panel, what `work` makes or why it cannot."""
+
+        async def run() -> None:
+            of = self.of
+            await self.visit.show(of, **{name: views.progress("Starting", None)})
+            try:
+                view = await work()
+            except Exception as error:
+                view = views.problem(message_of(error).worded(self.labels))
+            await self.visit.show(of, **{name: view})
+
+        self.visit.on(name, lambda _: self.visit.start(name, run))
 
     async def trial(self) -> AnyPlan | None:
         """A plan whose design is the trial to analyse. Only its length can await a simulation."""
@@ -250,23 +264,16 @@ class Planning:
     async def _tell(self, task: str, what: str, share: float | None) -> None:
         await self.visit.show(self.of, **{task: views.progress(what, share)})
 
-    async def _report(self) -> None:
-        visit = self.visit
-        of = self.of
-        await visit.show(of, report=views.progress("Starting", None))
+    async def _report(self) -> TagChild:
         await self.is_settled.wait()
-        try:
-            if self.plan is None:
-                raise mrt.InputError(
-                    "There is no answer to report yet. Mend the plan, or check it by simulation.",
-                    code="plan_unmended",
-                    field="form",
-                )
-            page = await visit.jobs.run("report", self.plan, tell=partial(self._tell, "report"))
-        except Exception as error:
-            await visit.show(of, report=views.problem(message_of(error).worded(self.labels)))
-        else:
-            await visit.show(of, report=views.report(page))
+        if self.plan is None:
+            raise mrt.InputError(
+                "There is no answer to report yet. Mend the plan, or check it by simulation.",
+                code="plan_unmended",
+                field="form",
+            )
+        tell = partial(self._tell, "report")
+        return views.report(await self.visit.jobs.run("report", self.plan, tell=tell))
 
     def _cancel(self, task: Any) -> None:
         if task in _JOBS:

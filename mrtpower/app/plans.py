@@ -57,6 +57,22 @@ def _curves_in(node: Any) -> Any:
     return {key: item for key, item in items if item is not None}
 
 
+def _by_name(table: str, by_place: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """The form numbers its arms, states and aims, and asks each one's name."""
+    named: dict[str, Any] = {}
+    for place, fields in by_place.items():
+        if (name := fields.pop("name")) in named:
+            raise InputError(
+                "`{table}.{place}.name` is {name!v} again. Give another name.",
+                code="repeated_name",
+                table=table,
+                place=place,
+                name=name,
+            )
+        named[name] = fields
+    return named
+
+
 def question_of(form: Form) -> AnyQuestion:
     tree: dict[str, Any] = {}
     for key, value in form.values().items():
@@ -69,17 +85,7 @@ def question_of(form: Form) -> AnyQuestion:
     truth = tree.get("truth", {})
     trial = tree["trial"]
     if trial in ("arms", "states"):
-        groups: dict[str, Any] = {}
-        for place, group in tree[trial].items():
-            if (name := group.pop("name")) in groups:
-                raise InputError(
-                    "`{trial}.{place}.name` is {name!v} again. Give another name.",
-                    code="repeated_name",
-                    trial=trial,
-                    place=place,
-                    name=name,
-                )
-            groups[name] = group
+        groups = _by_name(trial, tree[trial])
         effects = {_name_of(form, place): each for place, each in truth.pop("effect").items()}
         tree[trial] = groups
         truth["effect"] = effects or None
@@ -115,14 +121,7 @@ def _joint_question(
     stated = real.to_dict()
     shared = {key: stated.pop(key) for key in SHARED_IN_TRUTH if key in stated}
     aims: dict[str, Any] = {}
-    for place, fields in tree["aims"].items():
-        if (name := fields.pop("name")) in aims:
-            raise InputError(
-                "`aims.{place}.name` is {name!v} again. Give another name.",
-                code="repeated_name",
-                place=place,
-                name=name,
-            )
+    for place, (name, fields) in enumerate(_by_name("aims", tree["aims"]).items(), 1):
         if not aims:
             aims[name] = first, Truth(**stated) if stated else None
             continue

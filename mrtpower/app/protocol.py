@@ -2,8 +2,6 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable
-from functools import partial
 
 from htmltools import TagChild
 
@@ -12,7 +10,7 @@ from mrtpower.app import limits, views
 from mrtpower.app.cost_questions import cost_arguments
 from mrtpower.app.plan_questions import plan_form
 from mrtpower.app.planning import UNMENDED, Planning
-from mrtpower.app.visit import Visit, message_of
+from mrtpower.app.visit import Visit
 
 
 class ProtocolJobs:
@@ -21,20 +19,8 @@ class ProtocolJobs:
     def __init__(self, visit: Visit, planning: Planning) -> None:
         self.visit = visit
         self.planning = planning
-        for name, work in (("cheapest", self._cheapest), ("schedule", self._schedule)):
-            visit.on(name, partial(self._start, name, work))
-
-    def _start(self, name: str, work: Callable[[], Awaitable[TagChild]], _: object) -> None:
-        async def run() -> None:
-            of = self.planning.of
-            await self.visit.show(of, **{name: views.progress("Starting", None)})
-            try:
-                view = await work()
-            except Exception as error:
-                view = views.problem(message_of(error).worded(self.planning.labels))
-            await self.visit.show(of, **{name: view})
-
-        self.visit.start(name, run)
+        planning.offer("cheapest", self._cheapest)
+        planning.offer("schedule", self._schedule)
 
     async def _cheapest(self) -> TagChild:
         question = await self.planning.one_question("The cheapest design")

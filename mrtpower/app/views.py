@@ -9,6 +9,7 @@ from htmltools import HTML, Tag, TagChild, TagList, tags
 from mrtpower.bridge import Vocabulary, restored
 from mrtpower.bridge.calculator import (
     AnyPlan,
+    binding_aim,
     figure,
     findings_by_aim,
     outcome_named,
@@ -45,8 +46,8 @@ def answer(plan: AnyPlan) -> TagList:
         is_share = outcome_named(plan.design.outcome_type).means.high == 1
         without, treated = (f"{100 * r:.3g}%" if is_share else figure(r, 3) for r in rates)
         beside += [tags.span(f"That is {without} without a prompt, and {treated} with one. ")]
-    if findings := findings_by_aim(plan):  # The bar has room for the last alone.
-        beside += [tags.span(f"{findings[-1]} ")]
+    if (binding := binding_aim(plan)) is not None:
+        beside += [tags.span(f"The aim that binds is “{binding}”. ")]
     if words.standard_answer:
         standard = tags.strong(words.standard_answer, id="standard")
         beside += [tags.span("For reviewers: the standard formula says ", standard, ".")]
@@ -77,7 +78,7 @@ def provisional(plan: AnyPlan | None, reason: str, is_running: bool) -> TagList:
 
 
 def aims(plan: AnyPlan) -> TagChild:
-    findings = findings_by_aim(plan)[:-1]
+    findings = findings_by_aim(plan)
     return tags.div(*map(tags.p, findings), class_="finding") if findings else None
 
 

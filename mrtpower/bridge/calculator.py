@@ -49,6 +49,7 @@ __all__ = [
     "answered",
     "ask",
     "ask_jointly",
+    "binding_aim",
     "by_simulation",
     "columns_of",
     "csv_text",
@@ -121,8 +122,11 @@ def words_of(plan: AnyPlan) -> PlanWords | JointWords:
 def findings_by_aim(plan: AnyPlan) -> list[str]:
     if not isinstance(plan, JointPlan):
         return []
-    lines = [f"{name}: {plan._words.finding(name)}." for name in plan.aims]
-    return [*lines, f"The aim that binds is “{plan.binding}”."]
+    return [f"{name}: {plan._words.finding(name)}." for name in plan.aims]
+
+
+def binding_aim(plan: AnyPlan) -> str | None:
+    return plan.binding if isinstance(plan, JointPlan) else None
 
 
 def references_of(plan: AnyPlan) -> list[str]:
