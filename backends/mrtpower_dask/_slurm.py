@@ -136,7 +136,8 @@ class SlurmJobs:
             self._had_jobs_at = time.monotonic()
         elif not patience or time.monotonic() - self._had_jobs_at > patience:
             raise InputError(
-                "SLURM refuses the job ({said}). Change the settings in `slurm`.",
+                "SLURM refuses the job ({said}). Change the settings in `slurm`; or, if your other "
+                "jobs fill the site's limit, wait for one to end.",
                 code="job_refused",
                 field="slurm",
                 said=refusal,

@@ -1,4 +1,7 @@
-"""Against the real SLURM that `make test-slurm` starts. It has two cores, and only loopback."""
+"""Against the real SLURM that `make test-slurm` starts.
+
+It has two cores and only loopback, and it lets us submit three jobs at a time.
+"""
 
 import subprocess
 import sys
@@ -57,6 +60,7 @@ def test_a_limit_on_submitted_jobs_gives_fewer(expected, tmp_path, caplog, monke
     backend = DaskBackend(slurm=SETTINGS | {"jobs": 10})
     assert with_every_job_cancelled(backend, tmp_path / "store", waiting=2).identical(expected)
     assert caplog.text.count("took 3 of 10 jobs") == 1
+    assert "AssocMaxSubmitJobLimit" in caplog.text
     assert not jobs()
 
 
