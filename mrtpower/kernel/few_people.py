@@ -44,6 +44,7 @@ class _Units:
         self.steps = summarize, self._standardize, self._find_roots
         self.traces = Variable()  # The sum of (tr S_i)²
         self.squares = Variable()  # Of tr(S_i²)
+        self.unevenness = Variable()  # The sum of S_i² has no eigenvalue above this.
         self.own_pairs = Variable()  # Of (tr h_i²)² + tr(h_i⁴)
         self.largest = Variable()  # The largest eigenvalue of any S_i
 
@@ -65,16 +66,28 @@ class _Units:
                     root[i, j] += self.by_unit[place, i, j]
         cholesky(root, size, self.room.R)
         most = Variable()
+        unevenness = self.room.unevenness
+        clear(unevenness)
         for place in self.batch.later_pass(*self.steps[:1]):
             self._standardize(place)
-            trace, square = _traces(self.by_unit[place], size)
+            own = self.by_unit[place]
+            trace, square = _traces(own, size)
             self.traces.value += trace * trace
             self.squares.value += square
             most.value = larger(most.value, square)
+            for i in span(size):
+                for j in span(i + 1):
+                    unevenness[i, j] += dot(own[i], own[j], 0, size)
+        for i in span(size):
+            for j in span(i):
+                unevenness[j, i] = unevenness[i, j]
+        self.unevenness.value = _gershgorin_bound(unevenness, size)
         return are_enough(*self._lower_bounds(sqrt(most.value)), self.usual_df)
 
     def _lower_bounds(self, largest: Value) -> tuple[Value, Value]:
-        return lower_bounds(self.traces.value, self.squares.value, smaller(largest, 1.0), self.size)
+        largest = smaller(largest, 1.0)
+        unevenness = smaller(self.unevenness.value, largest)
+        return lower_bounds(self.traces.value, self.squares.value, largest, unevenness, self.size)
 
     def _is_alone(self, m: Value) -> Value:
         return 1 - self.room.matrix[m, m] < self.batch.settings.singular
@@ -104,7 +117,7 @@ class _Units:
             batch.solve_whole(bread, 1)
             for i in span(size):
                 room.inverse[i, j] = batch.job.workspace.work[batch.k, batch.q + i]
-        for sums in (room.unevenness, room.lone, room.meat):
+        for sums in (room.lone, room.meat):
             clear(sums)
         for place in batch.later_pass(*self.steps[:2]):
             self._find_roots(place)
@@ -118,7 +131,6 @@ class _Units:
         for m in span(self.size):
             value = room.matrix[m, m]
             self.largest.value = larger(self.largest.value, value)
-            _add_square(room.unevenness, value * value, room.vectors[m], self.size)
             with when(in_any_lane(self._is_alone(m))):
                 _add_square(
                     room.lone, where(self._is_alone(m), 1.0, 0.0), room.vectors[m], self.size
@@ -267,6 +279,14 @@ def _traces(matrix: Any, size: Value) -> tuple[Value, Value]:
     """Of a symmetric matrix, and of its square."""
     trace = total(0, size, lambda i: matrix[i, i])
     return trace, total(0, size, lambda i: dot(matrix[i], matrix[i], 0, size))
+
+
+def _gershgorin_bound(matrix: Any, size: Value) -> Value:
+    """No eigenvalue is larger."""
+    bound = Variable()
+    for i in span(size):
+        bound.value = larger(bound.value, total(0, size, lambda j, i=i: abs(matrix[i, j])))  # type: ignore[misc]
+    return bound.value
 
 
 def _add_square(out: Any, factor: Value, x: Any, size: Value) -> None:

@@ -72,6 +72,10 @@ class Switches(NamedTuple):
     def is_pooled(self) -> bool:
         return self.errors in (POOLED, POOLED_COUNTS)
 
+    @property
+    def draws_counts(self) -> bool:
+        return self.errors in (POISSON, POOLED_COUNTS)
+
 
 class Process(NamedTuple):
     """What happens to a person at each of T decisions."""

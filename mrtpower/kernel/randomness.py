@@ -23,6 +23,7 @@ from mrtpower.kernel.tracing import Variable, as_long_as, span, when
 
 _INVERTED_BELOW = 30.0
 _MOST_STEPS = 1000
+_STEPS_A_LOOK = 4  # A step too many changes nothing, and costs less than asking after each.
 _NO_VARIANCE = 1e-20
 
 
@@ -31,6 +32,44 @@ def _mixed(z: Value) -> Value:
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
     return z ^ (z >> 31)
+
+
+class _Inversion:
+    """A walk up a negative binomial's chances, until they have used up `luck`.
+
+    `odds` is the dispersion times one row's mean. A large `total` is not walked, and gives 0.
+    """
+
+    def __init__(self, luck: Value, total: Value, odds: Value) -> None:
+        self.left = Variable(where(total >= _INVERTED_BELOW, 0.0, luck))
+        self.chance = Variable(exp(-total * log1p_over(odds)))
+        self.growth = Variable(total / (1 + odds))
+        self.rise = odds / (1 + odds)
+        self.count = Variable()
+
+    @property
+    def goes_on(self) -> Value:
+        return self.left.value > self.chance.value
+
+    def take(self, step: Value) -> None:
+        self.count.value += where(self.goes_on, 1.0, 0.0)
+        self.left.value -= self.chance.value
+        self.chance.value *= self.growth.value * (1 / step)
+        self.growth.value += self.rise
+
+
+def _quantiles(luck: Value, totals: list[Value], odds: list[Value]) -> list[Value]:
+    """One or two. Each step waits on the last, so two walks in one loop are quicker than apart."""
+    walks = [_Inversion(luck, *each) for each in zip(totals, odds, strict=True)]
+    step = Variable(0, is_wide=False)
+    for _ in as_long_as(
+        lambda: in_any_lane(walks[0].goes_on | walks[-1].goes_on) & (step.value < _MOST_STEPS)
+    ):
+        for _ in range(_STEPS_A_LOOK):
+            step.value += 1
+            for walk in walks:
+                walk.take(step.value)
+    return [walk.count.value for walk in walks]
 
 
 class Stream:
@@ -133,8 +172,6 @@ class Stream:
         most = larger(*means)
         is_large = (rows + dispersion) * most >= _INVERTED_BELOW  # Dispersion lengthens the tail.
         is_large &= rows > 0
-        first = Variable()
-        second = Variable()
         own = [Variable(mean) for mean in means]
         spread = Variable(dispersion)
         with when(in_any_lane(is_large)):
@@ -142,35 +179,20 @@ class Stream:
             for each in own:
                 each.value *= gain
             spread.value = where(is_large, 0.0, dispersion)
-        first.value = second.value = self._count(own[0].value, rows, spread.value, luck)
-        differs = means[0] != means[1]
-        with when(in_any_lane(Variable(differs, BOOL).value)):
-            twin = self._count(own[1].value, where(differs, rows, 0.0), spread.value, luck)
-            second.value = where(differs, twin, first.value)
-        return [first.value, second.value]
-
-    def _count(self, mean: Value, rows: Value, dispersion: Value, luck: Value) -> Value:
-        """By inversion. A large total must have no dispersion, and is drawn afresh."""
-        total = rows * mean
-        is_large = total >= _INVERTED_BELOW
-        odds = dispersion * mean
-        left = Variable(where(is_large, 0.0, luck))
-        chance = Variable(exp(-total * log1p_over(odds)))
-        growth = Variable(total / (1 + odds))
-        count = Variable()
-        step = Variable(0, is_wide=False)
-        for _ in as_long_as(
-            lambda: in_any_lane(left.value > chance.value) & (step.value < _MOST_STEPS)
-        ):
-            step.value += 1
-            count.value += where(left.value > chance.value, 1.0, 0.0)
-            left.value -= chance.value
-            chance.value *= growth.value * (1 / step.value)
-            growth.value += odds / (1 + odds)
-        with when(in_any_lane(is_large)):
-            large = self._large_poisson(larger(total, _INVERTED_BELOW), is_large)
-            count.value = where(is_large, large, count.value)
-        return count.value
+        totals = [rows * each.value for each in own]
+        odds = [spread.value * each.value for each in own]
+        differs = Variable(means[0] != means[1], BOOL).value
+        first, second = Variable(), Variable()
+        with when(in_any_lane(differs)):
+            first.value, second.value = _quantiles(luck, totals, odds)
+        with when(~in_any_lane(differs)):
+            (first.value,) = _quantiles(luck, totals[:1], odds[:1])
+        for count, total, wanted in ((first, totals[0], True), (second, totals[1], differs)):
+            is_drawn = (total >= _INVERTED_BELOW) & wanted
+            with when(in_any_lane(is_drawn)):
+                large = self._large_poisson(larger(total, _INVERTED_BELOW), is_drawn)
+                count.value = where(is_drawn, large, count.value)
+        return [first.value, where(differs, second.value, first.value)]
 
     def _large_poisson(self, mean: Value, wanted: Value) -> Value:
         """Hörmann's (1993) transformed rejection."""

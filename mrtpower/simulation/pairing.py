@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrtpower.checks.arrays import Floats
-from mrtpower.kernel.layout import POISSON, POOLED_COUNTS, Fits, Population, Response
+from mrtpower.kernel.layout import Fits, Population, Response
 from mrtpower.kernel.loading import run_trials
 from mrtpower.simulation.recipe import Recipe
 from mrtpower.simulation.streams import kernel_key
@@ -52,7 +52,7 @@ def fits_of(
 def _trials_of(recipe: Recipe) -> list[_Trial]:
     switches, process, (level, scale, load, spread), features = recipe.people
     all_else = [*switches, *process, *features._replace(quantiles=level[:0]), spread, *recipe.terms]
-    if switches.errors in (POISSON, POOLED_COUNTS):  # A count's draws depend on its twin's mean.
+    if switches.draws_counts:  # A count's draws depend on its twin's mean.
         all_else.append(level)
     shared = _digest(all_else)
     trials = []

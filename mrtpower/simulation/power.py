@@ -262,6 +262,11 @@ class Simulation:
         analysis = terms**3 / 3 if is_linear else cells * terms**2
         return self._own is None and analysis <= 2 * self._scenario.availability.size
 
+    @property
+    def draws_slowly(self) -> bool:
+        """Whether making the draws takes longer than analysing them, as it does for counts."""
+        return self._own is None and self._recipe.people.switches.draws_counts
+
     def run_beside(self, neighbours: Sequence["Simulation"], replicates: int) -> None:
         """Also run the same design, truth and seed at other sizes, which have come as far."""
         if not neighbours:

@@ -1,7 +1,7 @@
 """Searching by simulation for one truth's N: first for the power, then for a valid test."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from statistics import NormalDist
@@ -167,19 +167,38 @@ class Search:
                     return True
         return False
 
-    def exceeds_level(self, n: int) -> bool:
-        """Simulate until the type I error is clearly one side of its limit, or enough is done."""
-        run = self.run(n, _FIRST_LOOK)
+    def exceeds_level(self, n: int, coming: Sequence[int] = ()) -> bool:
+        """`coming` are sizes of which the same may be asked next."""
         allowed = min(self.design.alpha + LEVEL_SLACK, 1)
-        while run.replicates < self.for_answer:
-            if abs(run.type1 - allowed) > _CLEAR * rate_se(allowed, run.replicates):
-                break
-            run = self.run(n, min(2 * run.replicates, self.for_answer))
+        run = self._settle_level(n, coming, allowed, self.for_answer)
         return bool(exceeds_level(run.type1, run.replicates, self.design.alpha))
 
-    def _holds_level(self, n: int) -> bool:
+    def _settle_level(self, n: int, coming: Sequence[int], allowed: float, most: int) -> Simulation:
+        """Simulate until the type I error is clearly one side of `allowed`, or `most` are done.
+
+        Where drawing is the slow part, the coming sizes share it, as far as each would go alone.
+        """
+
+        def is_in_doubt(run: Simulation) -> bool:
+            return not run.replicates or (
+                run.replicates < most
+                and abs(run.type1 - allowed) <= _CLEAR * rate_se(allowed, run.replicates)
+            )
+
+        run = self.run(n, 0)
+        new = set(coming) - self.runs.keys() - self._ahead.keys() if run.draws_slowly else ()
+        beside = {size: self._new_run(size) for size in new if not run.replicates}
+        self._ahead |= beside
+        while is_in_doubt(run):
+            in_step = (each for each in beside.values() if each.replicates == run.replicates)
+            wanted = min(max(2 * run.replicates, _FIRST_LOOK), most)
+            run.run_beside(list(filter(is_in_doubt, in_step)), wanted)
+        return run
+
+    def _holds_level(self, n: int, coming: Sequence[int]) -> bool:
         """Stricter than not exceeding it, or a search would stop at the first lucky size."""
-        return not self.exceeds_level(n) and self.runs[n].type1 <= self.design.alpha + LEVEL_SLACK
+        is_exceeded = self.exceeds_level(n, coming)
+        return not is_exceeded and self.runs[n].type1 <= self.design.alpha + LEVEL_SLACK
 
     def smallest_valid_above(self, invalid: int) -> int:
         decisions = self.design.days * self.design.per_day
@@ -189,14 +208,14 @@ class Search:
         )
         fails = invalid
         holds = min(2 * invalid, most)
-        while holds <= fails or not self._holds_level(holds):
+        while holds <= fails or not self._holds_level(holds, _next_middles(fails, holds)):
             if holds >= most:
                 raise InputError(self._why_invalid(invalid, max(holds, fails)))
             fails = holds
             holds = min(2 * holds, most)
-        while holds - fails > max(1, _LEVEL_RESOLUTION * fails):
-            middle = (fails + holds) // 2
-            fails, holds = (fails, middle) if self._holds_level(middle) else (middle, holds)
+        while middles := _next_middles(fails, holds):
+            middle, *coming = middles
+            fails, holds = (fails, middle) if self._holds_level(middle, coming) else (middle, holds)
         return holds
 
     def _why_invalid(self, first: int, last: int) -> Note:
@@ -286,16 +305,23 @@ class Search:
 class StrictSearch(Search):
     """A search that must see the test hold its level; `Search` must only not see it fail."""
 
-    def exceeds_level(self, n: int) -> bool:
+    def exceeds_level(self, n: int, coming: Sequence[int] = ()) -> bool:
         if self.has_own_replicates:  # They may be too few to show that.
-            return super().exceeds_level(n)
-        run = self.run(n, _FIRST_LOOK)
+            return super().exceeds_level(n, coming)
         allowed = min(self.design.alpha + _STRICT_SLACK, 1)
-        while run.replicates < _STRICT_REPLICATES:
-            if abs(run.type1 - allowed) > _CLEAR * rate_se(allowed, run.replicates):
-                break
-            run.run_to(min(2 * run.replicates, _STRICT_REPLICATES))
-        return run.type1 > allowed
+        return self._settle_level(n, coming, allowed, _STRICT_REPLICATES).type1 > allowed
+
+
+def _next_middles(fails: int, holds: int, steps: int = 2) -> list[int]:
+    """The size that a bisection tries now, and those that it may try in its next steps."""
+    if not steps or holds - fails <= max(1, _LEVEL_RESOLUTION * fails):
+        return []
+    middle = (fails + holds) // 2
+    return [
+        middle,
+        *_next_middles(fails, middle, steps - 1),
+        *_next_middles(middle, holds, steps - 1),
+    ]
 
 
 def noncentrality_behind(run: GrowingRun) -> float:

@@ -6,7 +6,10 @@ from scipy import stats
 from support import HEARTSTEPS, cli, quiet, rate_error, refused, warnings_of
 
 import mrtpower as mrt
+from mrtpower.simulation import pairing
+from mrtpower.simulation.power import Simulation
 from mrtpower.simulation.running import exceeds_level
+from mrtpower.simulation.search import Search
 
 RARELY_TREATED = mrt.Design(
     14, 1, 0.1, 0.5, outcome_type="binary", base_rate=0.9, relative_risk=1.1, control_terms=1
@@ -83,3 +86,29 @@ def test_wherever_it_is_printed_a_high_rate_is_flagged(tmp_path):
     assert "too high" in cli("simulate", *FLAGS, "-n", 15).output
     assert "too high" in cli("sweep", *FLAGS, "--over", "n=15,400").stdout
     assert "notes" not in mrt.sweep(HEARTSTEPS, {"n": [30, 42]}, seed=1).attrs
+
+
+def test_sizes_that_share_their_draws_get_the_trials_that_they_would_get_alone(monkeypatch):
+    design = mrt.Design(
+        10, 2, 0.3, effect=mrt.Linear(0, 0.9), outcome_type="count", base_rate=3, control_terms=2
+    )
+
+    def searched():
+        search = Search(design, mrt.Truth(rate_cv=1.2), 0.8, 4000, seed=1, threads=1)
+        n = search.smallest_valid_above(30)
+        return n, {size: (run.replicates, run.type1) for size, run in search.runs.items()}
+
+    drawn = []
+    run_trials = pairing.run_trials
+
+    def counted(*given):
+        sizes, start, stop = given[-3:]
+        drawn.append(max(sizes) * (stop - start))
+        return run_trials(*given)
+
+    monkeypatch.setattr(pairing, "run_trials", counted)
+    shared, people_shared = searched(), sum(drawn)
+    drawn.clear()
+    monkeypatch.setattr(Simulation, "draws_slowly", False)
+    assert searched() == shared
+    assert people_shared < 0.8 * sum(drawn)

@@ -36,14 +36,16 @@ def are_enough(weakest_df: Any, joint_df: Any, usual_df: Any) -> Any:
     return for_weakest & for_all
 
 
-def lower_bounds(traces: Any, squares: Any, largest: Any, terms: Any) -> tuple[Any, Any]:
+def lower_bounds(
+    traces: Any, squares: Any, largest: Any, unevenness: Any, terms: Any
+) -> tuple[Any, Any]:
     """On eta for any one direction, and for L = I. They spare most fits the eigenvectors.
 
     `traces` is the sum of (tr S_i)², and `squares` that of tr(S_i²). No S_i has an eigenvalue above
-    `largest`, which is at most 1.
+    `largest`, which is at most 1, and the sum of S_i² has none above `unevenness`.
     """
     rest = (1 - largest) * (1 - largest)
-    one = rest / (largest * rest + largest * largest)
+    one = rest / (unevenness * rest + unevenness * unevenness)
     joint = terms * (terms + 1) * rest / ((traces + squares) * rest + 2 * largest * traces)
     return one, joint
 
@@ -86,14 +88,18 @@ class FewPeople:
         terms = len(self._R)
         squares = np.einsum("ijk,ijk->i", self._S, self._S)
         sums = np.sum(np.einsum("ijj->i", self._S) ** 2), squares.sum()
-        if are_enough(*lower_bounds(*sums, min(squares.max() ** 0.5, 1), terms), usual_df):
+        largest = min(squares.max() ** 0.5, 1)
+        stacked = self._S.reshape(-1, terms)
+        unevenness = min(np.abs(stacked.T @ stacked).sum(axis=1).max(), largest)  # By Gershgorin
+        if are_enough(*lower_bounds(*sums, largest, unevenness, terms), usual_df):
             return False
         if len(self._lone_directions):
             return True
         weakest = self.df(self.directions(np.eye(terms))[-1:])[0]
         if not are_enough(weakest, np.inf, usual_df):
             return True
-        if are_enough(weakest, lower_bounds(*sums, self._eigen[0].max(), terms)[1], usual_df):
+        _, joint = lower_bounds(*sums, self._eigen[0].max(), unevenness, terms)
+        if are_enough(weakest, joint, usual_df):
             return False
         return not are_enough(weakest, self.joint_df(), usual_df)
 
