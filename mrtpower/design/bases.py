@@ -44,9 +44,13 @@ def _length(column: Floats) -> float:
     return float(np.sqrt(np.einsum("t,t->", column, column)))
 
 
-def orthonormalized(columns: Floats) -> Orthonormalized:
-    """Gram-Schmidt from left to right, setting aside each column that adds nothing."""
-    rows, count = columns.shape
+def orthonormalized(matrix: Floats | list[Floats]) -> Orthonormalized:
+    """Gram-Schmidt from left to right, setting aside each column that adds nothing.
+
+    A list of columns spares the copy that would make them one array.
+    """
+    columns = matrix if isinstance(matrix, list) else matrix.T
+    rows, count = (len(matrix[0]), len(matrix)) if isinstance(matrix, list) else matrix.shape
     basis = np.empty((min(count, rows + 1), rows))
     weights = np.zeros((count, count))
     kept: list[int] = []
@@ -54,7 +58,7 @@ def orthonormalized(columns: Floats) -> Orthonormalized:
     for j in range(count):
         rank = len(kept)
         column = basis[rank]
-        column[:] = columns[:, j]
+        column[:] = columns[j]
         before = _length(column)
         weights[:rank, j] = _remove(column, basis[:rank])
         after = _length(column)

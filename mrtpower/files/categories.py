@@ -118,6 +118,8 @@ def holds_categories(column: Column) -> bool:
 
 def says_one(column: Column) -> Bools:
     """Which cells plainly say 1. Unlike `numbers`, this lets any other cell pass."""
+    if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iub":
+        return np.asarray(column.cells == 1)
     codes, distinct = column.distinct
     texts = [label(value).lower() for value in distinct]
     ones = [TRUTH_WORDS.get(text, NumberText.of(text).with_point) == 1 for text in texts]

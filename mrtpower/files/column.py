@@ -107,7 +107,8 @@ class Column:
             values = self._parse_numbers()
         if self.missing_numbers:
             values = np.where(np.isin(values, self.missing_numbers), np.nan, values)
-        if (huge := np.abs(values) > valid.LARGEST).any():
+        can_be_huge = self.cells.dtype.kind not in "iub"
+        if can_be_huge and (huge := np.abs(values) > valid.LARGEST).any():
             self.refuse(int(huge.argmax()), ". Give a finite number, or name it in `na_values`.")
         return np.asarray(values)
 

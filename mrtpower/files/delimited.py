@@ -113,7 +113,11 @@ class _Body:
         """Skipping spaces is slow. One that comes later does no harm, unless a quote follows it."""
         top = self.data[: self.start + _SAMPLE_BYTES // 32]
         marks = (f"{self.delimiter} ".encode(), b"\n ")
-        return self.delimiter == " " or b'"' in self.data or any(mark in top for mark in marks)
+        return self.delimiter == " " or self.has_quotes or any(mark in top for mark in marks)
+
+    @cached_property
+    def has_quotes(self) -> bool:
+        return b'"' in self.data
 
     @cached_property
     def line_ends(self) -> int:
@@ -196,10 +200,11 @@ def _parse(
     limits.check_limit(
         "The width of {name}", width, limits.FILE_COLUMNS, "Drop columns.", name=name
     )
-    cells = (body.line_ends + 1) * width
-    limits.check_limit(
-        "The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.", name=name
-    )
+    if len(body.data) * width >= limits.FILE_CELLS:  # Otherwise the lines need no counting.
+        cells = (body.line_ends + 1) * width
+        limits.check_limit(
+            "The number of cells in {name}", cells, limits.FILE_CELLS, "Drop columns.", name=name
+        )
     read = partial(
         pd.read_csv,
         sep=body.delimiter,
@@ -224,8 +229,8 @@ def _parse(
 
 def _check_no_rows_are_quoted(table: Table, body: _Body) -> None:
     """Two stray quotes make one cell of all the rows between them."""
-    if body.line_ends - body.data.endswith(b"\n") < len(table):  # No cell has a second line.
-        return
+    if not body.has_quotes or body.line_ends - body.data.endswith(b"\n") < len(table):
+        return  # No cell has a second line.
     width = len(table.names)
     numbers_in_a_row = 0
     records = _records(io.TextIOWrapper(body.open(), "utf-8"), body.delimiter)
@@ -259,9 +264,11 @@ def _check_row_lengths(table: Table, body: _Body) -> None:
     """A row with too many or too few cells may have its values in the wrong columns."""
     width = len(table.names)
     delimiter = body.delimiter
-    # pandas has refused rows longer than the frame, so a count can vouch for the rest.
-    if table.frame.shape[1] == width and body.count(delimiter) == len(table) * (width - 1):
-        return
+    if table.frame.shape[1] == width:  # Then pandas has refused any longer row.
+        last = table.frame.iloc[:, -1]
+        ends_in_a_number = last.dtype.kind in "fiu" and not last.hasnans
+        if ends_in_a_number or body.count(delimiter) == len(table) * (width - 1):
+            return
     short = []
     for row, cells in enumerate(_records(io.TextIOWrapper(body.open(), "utf-8"), delimiter)):
         if len(cells) == width:

@@ -149,7 +149,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
 
 def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str | None]:
     """`decode`, as UTF-8. Most files are that already, and are passed through untouched."""
-    if not encoding and data.isascii() and not any(code in data for code in b"\0\r\x1a"):
+    is_plain = data.isascii() and b"\r" not in data and b"\0" not in data
+    if is_plain and not encoding and not data.endswith(b"\x1a"):
         return data, None
     text, assumed = decode(data, name, encoding)
     return text.encode(errors="backslashreplace"), assumed

@@ -118,20 +118,20 @@ def _from_formulas(trial: TrialData, add_moderators: bool) -> ModelMatrices:
     source = trial.source
     learnt: dict[str, Any] = {}
     z = terms_of(source.moderators, trial, learnt)
-    b = terms_of(source.controls, trial)
+    is_same = dataclasses.replace(source.controls, field="moderators") == source.moderators
+    b = z if is_same else terms_of(source.controls, trial)
     check_has_terms("moderators", source.request, z)
-    z_span = orthonormalized(np.array(list(z.values())).T)
+    z_span = orthonormalized(list(z.values()))
     # The moderators follow the controls, so that the span keeps just those that add something.
     extra = (
         {name: column for name, column in z.items() if not np.array_equal(b.get(name, ()), column)}
-        if add_moderators
+        if add_moderators and not is_same
         else {}
     )
     indicators = trial.indicators[0]
     extra |= indicators
     check_has_terms("controls", source.request, b | extra)
-    is_same = source.controls.terms == source.moderators.terms and list(b | extra) == list(z)
-    b_span = z_span if is_same else orthonormalized(np.array([*b.values(), *extra.values()]).T)
+    b_span = z_span if is_same and not extra else orthonormalized([*b.values(), *extra.values()])
     further = [[*b, *extra][j] for j in b_span.kept if j >= len(b)]
     added = [name for name in further if name not in indicators]
     along = {key[0]: trial.variables[key] for key in source.moderators.columns}

@@ -176,7 +176,7 @@ def _complete_rows(source: Readings, fillable: Collection[str]) -> tuple[Bools, 
     if request.is_doubly_robust and not gaps[request.outcome].all():
         del gaps[request.outcome]
     incomplete = np.logical_or.reduce(list(gaps.values()))
-    counts = {name: int(np.sum(gap & ~empty)) for name, gap in gaps.items()}
+    counts = {name: int(np.count_nonzero(gap & ~empty)) for name, gap in gaps.items()}
     dropped = source.rows[incomplete & ~empty]
     if (unknown := source.of_unknown_availability).size:
         counts[str(request.availability)] = unknown.size

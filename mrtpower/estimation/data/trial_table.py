@@ -223,8 +223,9 @@ def _with_roles(table: Table, request: Request) -> TrialTable:
     if request.subset is not None:
         table = _subset_of(table, request.subset, conditions.get("subset"))
 
-    availability = np.ones(len(table))
-    if request.availability is not None:
+    if request.availability is None:
+        availability = np.ones(len(table))
+    else:
         column = Column(table, "availability", request.availability)
         availability = column.zero_or_one("availability", "Leave it out if always available.")
     rows = np.flatnonzero(availability == 1)

@@ -145,11 +145,11 @@ def _warn_of_better_column(arm: _Randomized, columns: list[OtherColumn]) -> bool
 def _in_quarters(values: Floats) -> Ints:
     sample = values[:: 1 + values.size // 997]
     sample = np.sort(sample[~np.isnan(sample)])
-    groups = np.zeros(values.size, np.int64)
+    groups = np.zeros(values.size, np.int8)
     if sample.size:
         for quartile in np.unique(sample[np.arange(1, 4) * sample.size // 4]):
             groups += values > quartile if quartile < sample[-1] else values >= quartile
-    return np.where(np.isnan(values), -1, groups)
+    return np.where(np.isnan(values), -1, groups).astype(np.int64)
 
 
 def _levels(column: OtherColumn, rows: Ints) -> Ints | None:
@@ -216,10 +216,10 @@ def _warn_of_predictor(arms: list[_Randomized], unused: list[OtherColumn]) -> No
     for arm in arms:
         by_row = arm.treated, arm.prob, arm.prob * (1 - arm.prob)
         for what, groups, is_earlier in groupings:
+            from_gaps = groups + 1
             count, ones, expected, variance = (
-                np.bincount(groups + 1, each)[1:] for each in (None, *by_row)
+                np.bincount(from_gaps, each)[1:] for each in (None, *by_row)
             )
-
             if (large := variance >= _LEAST_VARIANCE).sum() < 2:
                 continue
             count = count[large]

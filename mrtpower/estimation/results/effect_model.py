@@ -198,9 +198,11 @@ def profiles_of(span: Orthonormalized, along: Mapping[str, Floats | Factor]) -> 
             group, distinct = pd.factorize(variable, sort=True)
             if distinct.size > _PROFILE_POINTS:
                 group = group * _PROFILE_POINTS // distinct.size
-            values = (np.bincount(group, variable) / np.bincount(group)).tolist()
-        means = np.array([np.bincount(group, z) for z in span.basis.T]) / np.bincount(group)
-        below = np.bincount(group).cumsum() / group.size
+                distinct = np.bincount(group, variable) / np.bincount(group)
+            values = distinct.tolist()
+        counts = np.bincount(group)
+        means = np.array([np.bincount(group, z) for z in span.basis.T]) / counts
+        below = counts.cumsum() / group.size
         quartiles = (
             None if isinstance(variable, Factor) else below.searchsorted([0.25, 0.75]).tolist()
         )

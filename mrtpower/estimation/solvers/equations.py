@@ -81,7 +81,7 @@ class Rows:
             return np.asarray(active + (1 - self.treated.sum(axis=1)) * (1 - prob.sum(axis=1)))
 
         if np.array_equal(self.numerator, self.prob):
-            return np.ones(len(self.person)) * self.share
+            return np.full(len(self.person), self.share, np.float64)
         ratio = chance_of_option_received(self.numerator) / chance_of_option_received(self.prob)
         return ratio * self.share
 
@@ -99,8 +99,10 @@ class Rows:
     def fitted(self, controls: Floats, effect: Floats, centre: Floats | float) -> Floats:
         """`regressors(centre)` times the coefficients, without making that matrix."""
         by_arm = effect.reshape(self.treated.shape[1], -1, 1)
-        effects = (self.moderators @ by_arm)[:, :, 0].T
-        return np.asarray(self.controls @ controls + np.sum((self.treated - centre) * effects, 1))
+        effects = (self.moderators @ by_arm)[:, :, 0]
+        fitted = self.controls @ controls
+        fitted += np.einsum("nk,kn->n", self.treated - centre, effects)
+        return fitted
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from mrtpower.checks.arrays import Bools, Floats, Ints
+from mrtpower.checks.arrays import Floats, Ints
 from mrtpower.checks.fields import AUTO
 from mrtpower.estimation.solvers.equations import (
     SINGULAR,
@@ -40,30 +41,29 @@ class EffectEstimate:
     few_people: FewPeople | None = None  # If the switch was made. The controls never make it.
 
 
-def _people_by_length(person: Ints, width: int) -> Iterator[tuple[Ints, Ints, Bools]]:
+def _by_person(person: Ints, *arrays: Floats) -> Iterator[tuple[Ints, list[Floats]]]:
     """Chunks of people with about as many rows each, so that their products can be batched.
 
-    Gives who they are, their rows (people, most rows), and which of those are only padding.
+    Gives who they are, and each (n, columns) array as (people, columns, most rows). The first array
+    is padded with zeros, and the others with any rows.
     """
-    counts = np.bincount(person)
-    order = np.argsort(person, kind="stable")
-    starts = np.cumsum(counts) - counts
+    if (person[1:] < person[:-1]).any():
+        order = np.argsort(person, kind="stable")
+        person, arrays = person[order], tuple(each[order] for each in arrays)
+    starts = person.searchsorted(np.arange(person[-1] + 2))
+    counts = np.diff(starts)
     by_count = np.argsort(counts, kind="stable")
     band = np.floor(np.log(counts[by_count] / counts.min()) / np.log(1.5))
+    width = max(each.shape[1] for each in arrays)
     for group in np.split(by_count, np.flatnonzero(np.diff(band)) + 1):
-        place = np.arange(counts[group[-1]])
-        size = max(1, _CHUNK_VALUES // (width * max(place.size, width)))
-        for first in range(0, group.size, size):
-            who = group[first : first + size]
-            padding = place >= counts[who, None]
-            yield who, order[starts[who, None] + place * ~padding], padding
-
-
-def _by_person(values: Floats, rows: Ints) -> Floats:
-    """(people, columns, rows), without copying the whole matrix into another order."""
-    if values.flags.c_contiguous:
-        return values.take(rows, axis=0).mT
-    return values.T.take(rows, axis=1).swapaxes(0, 1)
+        size = max(1, _CHUNK_VALUES // (width * max(counts[group[-1]], width)))
+        for who in np.split(group, range(size, group.size, size)):
+            length = counts[who[-1]]
+            first_rows = np.minimum(starts[who], person.size - length)
+            taken = [sliding_window_view(each, length, 0)[first_rows] for each in arrays]
+            place = (first_rows - starts[who])[:, None, None] + np.arange(length)
+            taken[0] *= ((place >= 0) & (place < counts[who, None, None])).astype(np.float64)
+            yield who, taken
 
 
 def influences(
@@ -77,18 +77,17 @@ def influences(
 
     With the correction, `corners` (N, P, P) is filled with the last block of each G_i.
     """
-    width = len(solution.theta)
     inverse = np.linalg.inv(solution.bread)
-    result = np.empty((int(person.max()) + 1, width))
-    for who, rows, padding in _people_by_length(person, width):
-        taken = _by_person(solution.left, rows)
-        left = taken * ~padding[:, None]
-        result[who] = (left @ solution.residual[rows][:, :, None])[:, :, 0] @ inverse.T
+    result = np.empty((int(person.max()) + 1, len(solution.theta)))
+    arrays = [solution.left, solution.residual[:, None]]
+    if correction and solution.right is not solution.left:
+        arrays.append(solution.right)
+    for who, (left, residual, *own_right) in _by_person(person, *arrays):
+        result[who] = (left @ residual.mT)[:, :, 0] @ inverse.T
         if added is not None:
             result[who] += added[who] @ inverse.T
         if correction:
-            right = taken if solution.right is solution.left else _by_person(solution.right, rows)
-            G = left @ right.mT
+            G = left @ (own_right[0] if own_right else left).mT
             result[who] = _corrected(inverse @ G, result[who], who)
             if corners is not None:
                 corners[who] = G[:, -corners.shape[1] :, -corners.shape[1] :]
@@ -97,12 +96,9 @@ def influences(
 
 def information(x: Floats, precision: Floats, person: Ints) -> Floats:
     """(N, P, P): each person's H_i, the sum of `precision` x x'."""
-    width = x.shape[1]
-    x = x if x.flags.f_contiguous else np.ascontiguousarray(x)
-    result = np.empty((int(person.max()) + 1, width, width))
-    for who, rows, padding in _people_by_length(person, width):
-        own = _by_person(x, rows)
-        result[who] = (own * (precision[rows] * ~padding)[:, None]) @ own.mT
+    result = np.empty((int(person.max()) + 1, x.shape[1], x.shape[1]))
+    for who, (weights, own) in _by_person(person, precision[:, None], x):
+        result[who] = (own * weights) @ own.mT
     return result
 
 
@@ -142,7 +138,8 @@ def with_sandwich(rows: Rows, solution: SolvedEffect, correction: bool | str) ->
     theta = solution.theta
     p = theta.size - q
 
-    each = np.empty((int(rows.person.max()) + 1, p, p))
+    is_in_G = solution.is_least_squares and correction == AUTO
+    each = np.empty((int(rows.person.max()) + 1, p, p)) if is_in_G else None
 
     def effect_first(is_corrected: bool) -> Floats:
         influence = influences(solution, rows.person, is_corrected, corners=each)
@@ -153,7 +150,7 @@ def with_sandwich(rows: Rows, solution: SolvedEffect, correction: bool | str) ->
     effect = EffectEstimate(theta[q:], root[:p, :p], theta[:q], root[p:])
     if correction != AUTO:
         return effect
-    if not solution.is_least_squares:
+    if each is None:
         each = information(solution.x, solution.precision, rows.person)
     return switched_if_few(effect, each, rows.usual_df, lambda: effect_first(False)[:, :p])
 

@@ -10,7 +10,6 @@ numerator probability. W is the chance of the option received under rho~, over i
 
 import numpy as np
 
-from mrtpower.design.bases import residual
 from mrtpower.estimation.solvers.equations import NoVariation, Rows, SolvedEffect, check_rank
 
 
@@ -21,11 +20,12 @@ def wcls(rows: Rows) -> SolvedEffect:
     bread = WX.T @ X
     check_rank(bread)
     # Taking the controls out first changes no effect, and spares a large mean from cancelling.
-    outcome = residual(rows.outcome, rows.controls)
+    on_controls = rows.outcome @ rows.controls
+    outcome = rows.outcome - rows.controls @ on_controls
     theta = np.asarray(np.linalg.solve(bread, outcome @ WX), dtype=np.float64)
     errors = outcome - X @ theta
     if np.abs(errors).max() <= 1e-13 * np.abs(rows.outcome).max():
         raise NoVariation
     q = rows.controls.shape[1]
-    theta[:q] += rows.outcome @ rows.controls
+    theta[:q] += on_controls
     return SolvedEffect(theta, bread, WX, X, errors, X[:, q:], W, is_least_squares=True)
