@@ -54,9 +54,8 @@ def true_cells(scenario: Scenario, effect: Floats | None = None) -> Cells:
 
 
 def cells_but_for_feedback(scenario: Scenario, effect: Floats | None = None) -> Cells:
-    truth = scenario.truth
     schedule = scenario.schedule
-    seen = scenario.availability * (1 - truth.missing)
+    seen = scenario.availability * (1 - scenario.missing)
     cells = scenario.cells(scenario.effect if effect is None else effect, seen)
     cells.enrolled = scenario.enrolled
     if scenario.outcome.link.is_linear:
@@ -107,17 +106,16 @@ def _weigh(cells: Cells, outcome: Outcome, mean: Floats | float, parameters: Par
 
 
 def _add_noise(cells: Cells, scenario: Scenario) -> None:
-    truth = scenario.truth
     sd = scenario.sd
     cells.missed_mean = unexplained_mean(scenario)
     cells.variance = sd**2 * scenario.outcome.variance(scenario.mean, scenario.parameters)
     spreads = (scenario.effect_sd, 1), (scenario.cluster_sd, scenario.schedule.cluster_size)
     for spread, people in spreads:
-        if spread:  # Each arm's effect varies on its own.
+        if np.any(spread):  # Each arm's effect varies on its own.
             shifts = spread * cells.centred
             cells.variance = cells.variance + np.sum(shifts**2, axis=-2)
             cells.shared_effects += tuple(
                 SharedEffect(own, None, people) for own in np.moveaxis(shifts, -2, 0)
             )
-    if truth.sd_ratio != 1 and (process := autoregression(truth.errors)):
+    if (process := autoregression(scenario.truth.errors)) and np.ptp(sd, axis=-2).any():
         cells.shared_effects += (SharedEffect(sd, process),)

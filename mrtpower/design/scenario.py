@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,8 @@ _TRUE_BASE_RATE = Phrase("`truth.mean` (the true base rate)")
 class Scenario:
     """A design together with a truth, with a value for each decision.
 
-    The true curves, in units of the planned SD.
+    The true curves, in units of the planned SD. In a sweep's stack of scenarios, the curves,
+    `effect_sd` and `missing` have more axes in front.
     """
 
     design: Design
@@ -60,9 +62,10 @@ class Scenario:
     effect: Floats  # (T, G)
     mean: Floats  # (T,); without treatment, unless effects add
     sd: Floats  # (S, K + 1, T), as cells are
-    effect_sd: float
+    effect_sd: Any
     cluster_sd: float
     enrolled: Floats  # (T,), the share not yet dropped out
+    missing: Any
 
     @property
     def outcome(self) -> Outcome:
@@ -76,7 +79,7 @@ class Scenario:
     @property
     def observed(self) -> Floats:
         """(T,) the probability that an open decision yields a usable row."""
-        return self.availability * self.enrolled * (1 - self.truth.missing)
+        return self.availability * self.enrolled * (1 - self.missing)
 
     def cells(self, effect: Floats, seen: Floats) -> Cells:
         cells = self.schedule.cells(effect, seen, self.is_open)
@@ -113,6 +116,8 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
     enrolled = enrolled_by_day(truth, design.days).repeat(design.per_day)
     if not enrolled[-1]:
         check_estimable(design, schedule, _STILL_ENROLLED, availability * enrolled)
+    mean = _true_mean(design, truth, effect)
+    pooled_sd = curve_values("truth.sd", truth.sd, design, POSITIVE_CURVE.range)
     scenario = Scenario(
         design=design,
         truth=truth,
@@ -121,11 +126,12 @@ def make_scenario(design: Design, truth: Truth | None) -> Scenario:
         is_open=is_open,
         moderator=moderator,
         effect=effect,
-        mean=_true_mean(design, truth, effect),
-        sd=sd_by_arm(design, truth, schedule),
-        effect_sd=truth.effect_sd / (1.0 if truth.effect_sd_standardized else unit_of(design)),
+        mean=mean,
+        sd=sd_by_arm(schedule, pooled_sd, truth.sd_ratio),
+        effect_sd=standardized_effect_sd(design, truth),
         cluster_sd=truth.cluster_sd / unit_of(design),
         enrolled=enrolled,
+        missing=truth.missing,
     )
     if design.arms and truth.effect is not None:
         warn_of_closed_days(design, schedule, _stated_effects(design, truth).items())
@@ -264,17 +270,20 @@ def mean_effect(scenario: Scenario) -> float:
     return float(means[np.abs(means).argmax()])
 
 
-def sd_by_arm(design: Design, truth: Truth, schedule: Schedule) -> Floats:
-    """(S, K + 1, T). The schedule may be a stack of the design's, with other probabilities."""
-    pooled = curve_values("truth.sd", truth.sd, design, POSITIVE_CURVE.range)
+def standardized_effect_sd(design: Design, truth: Truth) -> float:
+    return truth.effect_sd / (1.0 if truth.effect_sd_standardized else unit_of(design))
+
+
+def sd_by_arm(schedule: Schedule, pooled: Floats, ratio: Floats | float) -> Floats:
+    """(S, K + 1, T), from the SD pooled over the arms, and the treated over the untreated SD."""
     prob = schedule.by_state(schedule.prob)
-    states, arms, decisions = prob.shape[-3:]
-    sd = np.empty((states, arms + 1, decisions))
-    sd[:] = pooled if schedule.states is None else (pooled * schedule.states.sd)[:, None]
-    if truth.sd_ratio != 1:
+    states, arms, _ = prob.shape[-3:]
+    of_state = 1.0 if schedule.states is None else schedule.states.sd[:, None]
+    sd = pooled * of_state * np.ones((states, arms + 1, 1))
+    if np.any(ratio != 1):
         treated = np.add.reduce(prob, -2, keepdims=True)
-        sd = sd / np.sqrt(1 + treated * (truth.sd_ratio**2 - 1))
-        sd[..., 1:, :] *= truth.sd_ratio
+        sd = sd / np.sqrt(1 + treated * (ratio**2 - 1))
+        sd[..., 1:, :] *= ratio
     return sd
 
 

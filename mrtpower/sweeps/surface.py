@@ -72,10 +72,14 @@ class Surface(CellFigures):
             kinds = 2 * kinds + is_too_few
         for kind, one in zip(*np.unique(kinds, return_index=True), strict=True):
             index = int(cells[one])
-            planned = DesignForms(self.grid.specs(self.grid.changes_at(index))[0])
-            cell = _Asked(
-                index, planned.analysed, stack.truth, np.nan, np.nan, None, planned.warnings
-            )
+            fields, stated, *_ = self.grid.specs(self.grid.changes_at(index))
+            planned = DesignForms(fields)
+            truth = Truth(**stated) if stated else None
+            with collect_warnings() as warnings:
+                warnings += planned.warnings
+                if truth:
+                    planned.table(truth)
+            cell = _Asked(index, planned.analysed, truth, np.nan, np.nan, None, warnings)
             self._gather_notes(cells[kinds == kind].tolist(), cell, [term[one] for term in true])
 
     def _fill(self, run: Iterable[Cell]) -> None:

@@ -28,6 +28,8 @@ TRUTHS = [
     mrt.Truth(sd_ratio=1.3, errors={"kind": "ar", "phi": 0.5}),
     mrt.Truth(errors="exponential"),
     mrt.Truth(icc=0.2),
+    mrt.Truth(effect=mrt.Linear(0.3, 0.1), availability=0.4),
+    mrt.Truth(effect_sd=0.1, effect_sd_standardized=True, errors={"kind": "ar", "phi": 0.5}),
 ]
 # Each axis has values that are usual, values that bring a warning, and values that are refused.
 AXES = {
@@ -40,8 +42,19 @@ AXES = {
     "power": [0.03, 0.5, 0.9, 1],
     "days": [1, 7, 20],
     "truth.dropout": [0, 0.4, 1],
-    "truth.availability": [0.3, 0.6],
+    "truth.availability": [0.3, 0.6, 0, None, mrt.Weekly(0.6, 0), mrt.Linear(0.9, 0.6)],
+    "truth.availability.mean": [0.3, 0.6, 2],
+    "truth.missing": [0, 0.2, 0.9, 1],
+    "truth.sd": [1, 1.5, 0, mrt.Linear(0.8, 1.1)],
+    "truth.sd_ratio": [1, 0.7, 1.4, -1],
+    "truth.effect_sd": [0, 0.05, 0.3],
+    "truth.effect": [0, 0.1, 3, None, mrt.Linear(-0.1, 0.1), mrt.Weekly(0.1, 0.3)],
+    "truth.effect.mean": [0.02, 0.2, -0.2, 2],
+    "truth.dropout_day": [3, 10, 30],
+    "truth": [None, mrt.Truth(missing=0.3), mrt.Truth(mean=0.4), mrt.Truth(eta=0.01)],
+    "scenario": [{}, {"truth.missing": 0.1}, {"truth.missing": 0.5}],
 }
+CLASHES = [("power", "n"), ("scenario", "truth.missing")]
 
 
 def swept(*arguments, **keywords):
@@ -54,7 +67,7 @@ def grids(draw):
     return {
         name: dict(enumerate(draw(st.permutations(AXES[name]))[:4]))
         for name in names
-        if name != "power" or "n" not in names
+        if all(name != one or other not in names for one, other in CLASHES)
     }
 
 
@@ -84,6 +97,24 @@ def test_a_surface_of_sizes_builds_few_designs_and_agrees_with_sample_size(desig
             alone = mrt.sample_size(own, small_sample=True)
         cell = found.sel(effect_mean=mean, prob=prob, availability=availability)
         assert (n, cell["small_sample_power"]) == (alone.n, pytest.approx(alone.power, rel=1e-12))
+
+
+@pytest.mark.parametrize(
+    "over",
+    [
+        {"truth.dropout": [0, 0.2, 0.5], "truth.missing": [0, 0.1, 0.3]},
+        {"truth.sd_ratio": [0.8, 1, 1.3], "truth.effect_sd": [0, 0.05, 0.1], "prob": [0.3, 0.5]},
+        {"truth.availability": [0.3, 0.5, 0.7], "truth.effect": [0.05, 0.1, 0.2]},
+    ],
+)
+def test_a_surface_of_truths_builds_few_and_agrees_with_power(over, monkeypatch):
+    monkeypatch.delattr(surface.Surface, "_fill")
+    found = mrt.sweep(HEARTSTEPS, over, n=40, replicates=0)["small_sample_power"]
+    for values, power in found.to_series().items():
+        own = dict(zip((name.removeprefix("truth.") for name in over), values, strict=True))
+        design = HEARTSTEPS.replace(prob=own.pop("prob", 0.4))
+        alone = mrt.power(design, 40, truth=mrt.Truth(**own), small_sample=True)
+        assert power == pytest.approx(alone, rel=1e-12)
 
 
 SURFACES = {

@@ -102,7 +102,7 @@ class Cells:
     def enrolled_by_time(self) -> Floats:
         """(1, T), to multiply what has time for its last axis and terms for the one before."""
         enrolled = np.asarray(self.enrolled)
-        return enrolled[:, 0] if enrolled.ndim > 1 else enrolled.reshape(1, -1)
+        return enrolled[..., 0, :] if enrolled.ndim > 1 else enrolled.reshape(1, -1)
 
     @property
     def reweighting(self) -> Floats | float:
