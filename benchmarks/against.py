@@ -160,6 +160,12 @@ def cases(folder: Path) -> dict:
         "Surface by formula: days and availability": partial(
             sizes, days=(30, 69, 40), availability=(0.4, 1, 250)
         ),
+        "Surface by formula: true dropout and missing outcomes": partial(
+            sizes, truth_dropout=(0, 0.5, 100), truth_missing=(0, 0.5, 100)
+        ),
+        "Surface by formula: true availability and probability": partial(
+            sizes, truth_availability=(0.4, 1, 100), prob=(0.2, 0.6, 100)
+        ),
         "Surface by formula: days and decisions a day": partial(
             sizes, days=(30, 69, 40), per_day=(1, 25, 25)
         ),

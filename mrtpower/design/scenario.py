@@ -65,7 +65,7 @@ class Scenario:
     effect_sd: Any
     cluster_sd: float
     enrolled: Floats  # (T,), the share not yet dropped out
-    missing: Any
+    missing: Floats | float
 
     @property
     def outcome(self) -> Outcome:

@@ -54,20 +54,24 @@ def _summarize(batch: Batch, trial: Value, place: Value) -> None:
     sums = batch.job.sums.cells[place]
     summary = workspace.by_unit[place]
     gram = workspace.kept[0]
-    expected = workspace.cells[1, 2]
+    expected = workspace.cells[3, 0]
+    at_nodes = batch.job.at_nodes
+    weight = workspace.cells[3, 1]  # Of each node
     rate = workspace.cells[1, trial]
     blip = workspace.cells[2, trial]
     total = sums[1 + trial]
     all_expected = Variable()
     all_found = Variable()
     for cell in span(x.shape[0]):
-        expected[cell] = sums[0, cell] * rate[cell]
+        expected[cell] = weight[cell] = sums[0, cell] * rate[cell]
         all_expected.value += expected[cell]
         all_found.value += total[cell] * blip[cell]
+    project(regressors.to_nodes, expected.__getitem__, regressors.to_nodes.shape[1], weight)
     for i in span(k):
-        project(regressors.uncentred, partial(lambda i, c: x[c, i] * expected[c], i), k, gram[i])
+        weighted = partial(lambda i, node: at_nodes.centred[node, i] * weight[node], i)
+        project(at_nodes.uncentred, weighted, k, gram[i])
     project(x, lambda cell: total[cell] * blip[cell] - expected[cell], k, summary[size])
-    products(batch.job.effect, expected, size, summary)
+    products(at_nodes.effect, weight, size, summary)
     own_ratio = where(all_expected.value > 0, all_found.value / all_expected.value, 0.0)
     fill(summary, size, size, lambda i, j: own_ratio * summary[i, j])
 
@@ -121,18 +125,22 @@ def _equations(batch: Batch, trial: Value) -> None:
     k = batch.k
     theta = workspace.theta[trial]
     system = workspace.whole[trial]
-    clear(system)
-    for cell in span(regressors.centred.shape[0]):
-        x = regressors.centred[cell]
-        raw = regressors.uncentred[cell]
+    x = regressors.centred
+    raw = regressors.uncentred
+    means = workspace.cells[3]
+    expected, blipped = means[0], means[1]
+    for cell in span(x.shape[0]):
         count = workspace.cells[0, 0, cell]
         # An empty cell has no bearing on the fit, and its rate may be absurd.
-        workspace.cells[1, trial, cell] = rate = where(count > 0, exp(dot(raw, theta, 0, q)), 0.0)
-        workspace.cells[2, trial, cell] = blip = where(count > 0, exp(-dot(raw, theta, q, k)), 1.0)
-        expected = count * rate
-        blipped = workspace.cells[0, 1 + trial, cell] * blip
-        for j in span(k):
-            slope = raw[j] * where(j < q, expected, blipped)
-            system[k, j] += x[j] * (blipped - expected)
-            for i in span(k):
-                system[i, j] += x[i] * slope
+        rate = where(count > 0, exp(dot(raw[cell], theta, 0, q)), 0.0)
+        blip = where(count > 0, exp(-dot(raw[cell], theta, q, k)), 1.0)
+        workspace.cells[1, trial, cell], workspace.cells[2, trial, cell] = rate, blip
+        expected[cell] = count * rate
+        blipped[cell] = workspace.cells[0, 1 + trial, cell] * blip
+    project(x, lambda cell: blipped[cell] - expected[cell], k, system[k])
+    for j in span(k):
+        moved = means[where(j < q, 0, 1)]
+        column = workspace.work[0]
+        project(x, partial(lambda j, moved, cell: raw[cell, j] * moved[cell], j, moved), k, column)
+        for i in span(k):
+            system[i, j] = column[i]

@@ -77,6 +77,12 @@ def _padded(x: Floats) -> Floats:
     return np.ascontiguousarray(np.hstack([x, np.zeros((len(x), -x.shape[1] % BLOCK))]))
 
 
+def _at_nodes(regressors: Regressors) -> layout.AtNodes:
+    centred = regressors.centred[regressors.nodes]
+    parts = centred, regressors.uncentred[regressors.nodes], centred[:, regressors.constant.size :]
+    return layout.AtNodes._make(map(_padded, parts))
+
+
 def _workspace(regressors: Regressors, is_linear: bool, units: int) -> layout.Workspace:
     cells, k = regressors.centred.shape
     rank, size = regressors.contrast.shape
@@ -102,7 +108,7 @@ def _workspace(regressors: Regressors, is_linear: bool, units: int) -> layout.Wo
         work=lanes(system),
         theta=lanes([2, k]),
         meat=lanes([2, size, size]),
-        cells=lanes([3, 3, 0 if is_linear else cells]),
+        cells=lanes([4, 3, 0 if is_linear else cells]),
     )
 
 
@@ -125,9 +131,11 @@ def run_trials(
         draw=draw,
         sums=draw.data.sums,
         regressors=regressors._replace(
-            centred=_padded(regressors.centred), uncentred=_padded(regressors.uncentred)
+            centred=_padded(regressors.centred),
+            uncentred=_padded(regressors.uncentred),
+            to_nodes=_padded(regressors.to_nodes),
         ),
-        effect=_padded(regressors.centred[:, regressors.constant.size :]),
+        at_nodes=_at_nodes(regressors),
         sizes=np.array(sizes, np.int64),
         workspace=workspace,
         fits=fits,

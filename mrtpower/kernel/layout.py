@@ -189,6 +189,8 @@ class Regressors(NamedTuple):
     moderator: Floats  # (cells,), its value in each; empty if there is none
     constant_effect: Floats  # (K p,), with a moderator the coefficients of an effect of 1; else 0
     correction: int
+    nodes: Ints  # The cells that stand for all in EMEE's sums of products; see `nodes.py`
+    to_nodes: Floats  # (cells, nodes); with no columns if every cell is a node
 
 
 class Fits(NamedTuple):
@@ -269,7 +271,15 @@ class Workspace(NamedTuple):
     work: Floats  # A system
     theta: Floats  # (2, k)
     meat: Floats  # (2, K p, K p)
-    cells: Floats  # (3, 3, cells), for EMEE: the pooled sums, the rates, and the blips
+    cells: Floats  # (4, 3, cells), for EMEE: the pooled sums, the rates, the blips, and spare room
+
+
+class AtNodes(NamedTuple):
+    """The regressors of `Regressors.nodes`, padded with columns of zeros."""
+
+    centred: Floats
+    uncentred: Floats
+    effect: Floats  # The effect's columns of `centred`
 
 
 class Analysis(NamedTuple):
@@ -278,7 +288,7 @@ class Analysis(NamedTuple):
     draw: Any  # The program `draw_unit`
     sums: Sums  # Its own
     regressors: Regressors  # Whose regressors are padded with columns of zeros
-    effect: Floats  # The effect's columns of the centred regressors, padded likewise
+    at_nodes: AtNodes
     sizes: Ints  # Rising numbers of units. A larger trial holds a smaller one, so they share draws.
     workspace: Workspace
     fits: Fits  # One size's batches, then the next's

@@ -38,6 +38,7 @@ from mrtpower.kernel.layout import (
     Switches,
     cuts_of,
 )
+from mrtpower.kernel.nodes import every_cell, fewest_nodes
 from mrtpower.outcomes.outcome import median_mean
 from mrtpower.simulation import feedback
 from mrtpower.sizing.standard_formula import limit_of_estimate, score_moments
@@ -245,9 +246,13 @@ def _terms(scenario: Scenario, starts: Ints, centred: Floats, correction: bool |
     constant = np.tile(controls.sum(axis=0), states)
     named = to_terms(effect_weights(design), schedule.prob.shape[1])
     has_moderator = scenario.moderator is not None
+    x = regressors(centred)
+    raw = regressors(centred - centred[::options].repeat(options, axis=0))
+    is_linear = scenario.outcome.link.is_linear
+    nodes, to_nodes = every_cell(len(x)) if is_linear else fewest_nodes(x, raw, constant.size)
     return Regressors(
-        centred=regressors(centred),
-        uncentred=regressors(centred - centred[::options].repeat(options, axis=0)),
+        centred=x,
+        uncentred=raw,
         constant=np.append(constant, 0.0) if has_moderator else constant,
         margin=float(schedule.hypothesis.margin),
         contrast=np.ascontiguousarray(schedule.contrast),
@@ -255,6 +260,8 @@ def _terms(scenario: Scenario, starts: Ints, centred: Floats, correction: bool |
         moderator=np.repeat(_MODERATOR_VALUES, at.size * has_moderator),
         constant_effect=constant_effect(design) if has_moderator else np.zeros(len(named)),
         correction=layout.CORRECTIONS[correction],
+        nodes=nodes,
+        to_nodes=to_nodes,
     )
 
 

@@ -103,7 +103,7 @@ class JointSurface(CellFigures):
     def __init__(self, grid: AimsGrid, small_sample: bool) -> None:
         super().__init__(grid, small_sample)
         self._multiplicities: dict[int, Multiplicity] = {}
-        for index, changes in enumerate(grid.changes()):
+        for index, changes in grid.cells_along(range(len(grid.axes))):
             try:
                 self._fill(index, changes)
             except InputError as error:

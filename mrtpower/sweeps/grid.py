@@ -203,11 +203,6 @@ class Grid:
                 changes[path] = value
         return changes
 
-    def changes(self) -> Iterator[Changes]:
-        """Each cell's changes, with the last axis moving fastest."""
-        for parts in itertools.product(*(axis.changes for axis in self.axes)):
-            yield {path: value for part in parts for path, value in part.items()}
-
     def changes_at(self, index: int) -> Changes:
         places = zip(self.axes, np.unravel_index(index, self.shape), strict=True)
         return {path: value for axis, at in places for path, value in axis.changes[at].items()}

@@ -24,6 +24,8 @@ from mrtpower.estimation.solvers.equations import SINGULAR, NoSolution
 from mrtpower.sizing.hypothesis_test import Test
 
 _PLENTY_OF_DF = 15.0
+# A group of m people who are alike has exactly m - 1 degrees of freedom, which may be the limit.
+_PAST_ROUNDING = 1 + 1e-9
 # Where directions tie, rounding error would choose among them. This share of their size does.
 TIE_BREAK = 1e-9
 _CHUNK_VALUES = 2**20
@@ -31,6 +33,7 @@ _CHUNK_VALUES = 2**20
 
 def are_enough(weakest_df: Any, joint_df: Any, usual_df: Any) -> Any:
     """Whether the usual test holds. The kernel traces this, and so it has no `min` and no `and`."""
+    weakest_df, joint_df = weakest_df * _PAST_ROUNDING, joint_df * _PAST_ROUNDING
     for_weakest = (weakest_df >= _PLENTY_OF_DF) | (weakest_df >= 0.25 * usual_df)
     for_all = (joint_df >= _PLENTY_OF_DF) | (joint_df >= 0.5 * usual_df)
     return for_weakest & for_all

@@ -78,6 +78,17 @@ def test_degrees_of_freedom_and_the_switch_are_the_literal_ones(seed, terms, uni
         assert ours.are_too_few(usual) == literal.switches(usual)
 
 
+@pytest.mark.parametrize(("few", "usual"), [(2, 4), (4, 12), (16, 100)])
+def test_rounding_does_not_decide_a_switch_at_the_very_limit(few, usual):
+    rng = np.random.default_rng(1)
+    for _ in range(50):
+        coding = rng.normal(size=(2, 2))
+        information = np.array([np.diag([1.0, 0])] * few + [np.diag([0, 1.0])] * 60)
+        people = FewPeople(coding @ information @ coding.T)
+        assert not people.are_too_few(usual)
+        assert people.are_too_few(usual + 1) == (few < 16)
+
+
 def test_the_coding_of_the_terms_changes_neither_the_switch_nor_the_test():
     plain = mrt.fit(FEW, **RARE)
     for moderators in ("~ 0 + factor(rare)", "~ I(100 - 7 * rare)"):
