@@ -51,10 +51,10 @@ class Surface(CellFigures):
         self._truths: dict[int, tuple[Mapping[str, Any], Truth]] = {}
 
         is_left = np.ones(grid.size, bool)
-        for stack in stacks_of(grid, small_sample):
-            for piece in stack.pieces():
-                row = _row(piece.cells, *piece.asked, stack.planned, *piece.forms)
-                self._solve(np.column_stack(np.broadcast_arrays(*row)))
+        for pieces in _in_batches(stacks_of(grid, small_sample)):
+            rows = (_row(own.cells, *own.asked, stack.planned, *own.forms) for stack, own in pieces)
+            self._solve(np.vstack([np.column_stack(np.broadcast_arrays(*row)) for row in rows]))
+            for stack, piece in pieces:
                 self._note_by_kind(stack, piece)
                 is_left[piece.cells] = False
         if is_left.any():
@@ -233,6 +233,19 @@ class Surface(CellFigures):
                 with collect_warnings():
                     design, truth, _, target = self.grid.cell(changes)
                 yield index, design, truth, int(self.n[index]), target
+
+
+def _in_batches(stacks: Iterable[Stack]) -> Iterator[list[tuple[Stack, StackedCells]]]:
+    """Their pieces, of which small ones go together."""
+    batch = []
+    for stack in stacks:
+        for piece in stack.pieces():
+            batch.append((stack, piece))
+            if sum(max(own.cells.size, 1) for _, own in batch) >= _CELLS_AT_ONCE:
+                yield batch
+                batch = []
+    if batch:
+        yield batch
 
 
 def _asked(planned: DesignForms, n: Any, target: Any) -> tuple[float, float]:

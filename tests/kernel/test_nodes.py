@@ -14,13 +14,14 @@ from mrtpower.simulation.recipe import make_recipe
 
 EVENTS = {"outcome_type": "binary", "base_rate": 0.2}
 ROUGH = np.random.default_rng(1).uniform(0.2, 0.7, 42)
+SUBGROUPS = {"a": {"share": 0.3}, "b": {"share": 0.7}}
 CASES = {
     "polynomials": (HEARTSTEPS, {}, 10),  # For each option, those of degree 0 to 4
     "many controls": (HEARTSTEPS, {"control_terms": 4}, None),
     "a probability that drifts": (HEARTSTEPS, {"prob": mrt.Linear(0.2, 0.4)}, None),
     "no pattern": (HEARTSTEPS, {"prob": ROUGH, "control_terms": 9}, 84),
     "arms": (TWO_ARMS, {}, None),
-    "states": (HEARTSTEPS, {"states": {"a": {"share": 0.3}, "b": {"share": 0.7}}}, 20),
+    "states": (HEARTSTEPS, {"states": SUBGROUPS, "transition": 1}, 20),
 }
 
 
