@@ -24,5 +24,6 @@ def main() -> None:
     wait_row("Median", statistics.median(wait[0] for wait in waits))
     simulated = [taken for taken, method, _ in waits if method == "simulation"]
     wait_row(f"Median of the {len(simulated)} that are simulated", statistics.median(simulated))
+    wait_row("Nine in ten take under", statistics.quantiles([wait[0] for wait in waits], n=10)[-1])
     for taken, _, what in sorted(waits, reverse=True)[:3]:
         wait_row(f"Among the slowest: {what}", taken)

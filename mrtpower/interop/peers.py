@@ -143,7 +143,7 @@ def emee(data: Any, **arguments: Any) -> tuple[Estimates, Working]:
 def _with_models(analysis: DistalAnalysis, ours: str) -> tuple[Estimates, Working]:
     trial = analysis.onto.trial
     origin = trial.source.origin
-    if (dropped := np.setdiff1d(np.arange(len(origin.index)), trial.rows)).size:
+    if (dropped := np.delete(np.arange(len(origin.index)), trial.rows)).size:
         raise InputError(
             "Column {column!r} holds a missing value in {row}. Fill it in, or remove that person.",
             code="bad_cell",

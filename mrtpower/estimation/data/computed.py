@@ -52,7 +52,8 @@ def with_outcome(table: Table, name: str, tree: Node, available: Ints) -> Table:
     except InputError:  # What stands on an unavailable row is never judged.
         known, computed = _computed(table, tree, available)
     values[known] = computed
-    if (bad := np.intersect1d(known[~np.isfinite(computed)], available)).size:
+    not_finite = known[~np.isfinite(computed)]
+    if (bad := not_finite[np.isin(not_finite, available)]).size:
         raise InputError(
             "`outcome` is {term}, which is {value:g} in {where}. Keep it finite: a logarithm, for "
             "one, needs values above 0, as in log(x + 0.5).",

@@ -79,7 +79,8 @@ def read_distal(
     complete("availability", request.availability, source.availability[rows])
     complete("treatment", request.treatment, source.treated[kept, 0], source.rows[kept])
     complete("prob", request.prob, source.prob[kept, 0], source.rows[kept])
-    if (stray := np.intersect1d(source.treated_while_unavailable, rows)).size:
+    treated = source.treated_while_unavailable
+    if (stray := treated[np.isin(treated, rows)]).size:
         column("treatment", request.treatment, stray).refuse(
             0,
             ", where {availability!r} is 0. Unavailable decisions count in this analysis, and must "

@@ -48,7 +48,8 @@ def _by_person(person: Ints, *arrays: Floats) -> Iterator[tuple[Ints, list[Float
     is padded with zeros, and the others with any rows.
     """
     if (person[1:] < person[:-1]).any():
-        order = np.argsort(person, kind="stable")
+        # NumPy sorts numbers of up to 16 bits by their digits, which is many times quicker.
+        order = np.argsort(person.astype(np.min_scalar_type(person.max())), kind="stable")
         person, arrays = person[order], tuple(each[order] for each in arrays)
     starts = person.searchsorted(np.arange(person[-1] + 2))
     counts = np.diff(starts)
