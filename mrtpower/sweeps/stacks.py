@@ -1,4 +1,4 @@
-"""Cells that differ only in their curves and their targets, worked out as arrays.
+"""Cells that differ only in their curves, truths and targets, worked out as arrays.
 
 Building and checking a design costs more than its formula. Here one design is built for them all,
 each axis's values are checked on their own, and the tables are summed as a stack. A cell that
