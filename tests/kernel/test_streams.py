@@ -36,7 +36,7 @@ MIRRORS = {
     "uniform": lambda luck, *_: 1 - luck,
     "_direction": lambda point: (-point[0], -point[1]),
     "fill_with_normals": negate_each,
-    **dict.fromkeys(("normal", "student", "_count", "_large_poisson"), lambda value, *_: -value),
+    **dict.fromkeys(("normal", "student", "_large_poisson"), lambda value, *_: -value),
     "twin_counts": lambda counts, *_: [-count for count in counts],
     # Their logarithms are negated, since they must stay positive.
     **dict.fromkeys(("exponential", "gamma"), lambda value, *_: 1.0 / value),
