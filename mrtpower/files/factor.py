@@ -170,11 +170,4 @@ def _read_number(text: str, decimal: str) -> float | None:
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
     marked = {plain(cell) for cell in set(cells) if "." in cell or "," in cell}
-    return {
-        mark
-        for mark, other in OTHER_MARK.items()
-        if any(
-            _read_number(cell, mark) is not None and _read_number(cell, other) is None
-            for cell in marked
-        )
-    }
+    return {mark for cell in marked if (mark := NumberText.of(cell).proves)}

@@ -238,12 +238,14 @@ class Surface(CellFigures):
 def _in_batches(stacks: Iterable[Stack]) -> Iterator[list[tuple[Stack, StackedCells]]]:
     """Their pieces, of which small ones go together."""
     batch = []
+    cells = 0
     for stack in stacks:
         for piece in stack.pieces():
             batch.append((stack, piece))
-            if sum(max(own.cells.size, 1) for _, own in batch) >= _CELLS_AT_ONCE:
+            cells += max(piece.cells.size, 1)  # An empty piece still holds its stack's memory.
+            if cells >= _CELLS_AT_ONCE:
                 yield batch
-                batch = []
+                batch, cells = [], 0
     if batch:
         yield batch
 
